@@ -1,0 +1,1 @@
+"""Speed against peers. Run one from the repository root: ``python -m benchmarks.NAME``."""

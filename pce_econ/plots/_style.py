@@ -1,0 +1,38 @@
+"""What every figure shares: colours, panels and safe labels."""
+
+import math
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
+
+# The palette of Okabe and Ito (2008), which colour-blind readers can tell apart.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
+GREY = "#777777"
+_DASHES = ("-", "--", "-.", ":")
+
+
+def plain(text: object) -> str:
+    """Keep a user's label from being read as mathematics, or hidden from a legend."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def line_style(number: int) -> dict[str, Any]:
+    """Return the colour and dashes of the line with this number."""
+    return {"color": COLORS[number % 7], "linestyle": _DASHES[number % len(_DASHES)]}
+
+
+def panels(
+    count: int = 1, columns: int | None = None, size: tuple[float, float] | None = None
+) -> tuple[Figure, list[Any]]:
+    """Make a figure with `count` panels, each `size` inches, and return them row by row."""
+    columns = columns or (count if count <= 3 else min(6, math.ceil(math.sqrt(count))))
+    rows = math.ceil(count / columns)
+    width, height = size or ((6.0, 3.8) if count == 1 else (3.2, 2.5))
+    figure = plt.figure(figsize=(width * columns, height * rows), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.set_prop_cycle(color=COLORS)
+    return figure, axes
