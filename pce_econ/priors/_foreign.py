@@ -27,8 +27,11 @@ _TWINS: dict[str, Callable[..., Marginal]] = {
     "truncnorm": lambda at, scale, a, b: own.Normal(at, scale).truncated(
         at + a * scale, at + b * scale
     ),
+    "centred_uniform": lambda at, scale: own.Uniform(at - scale, at + scale),
+    "trunc_normal": lambda at, scale, a, b, mean, sd: own.Normal(mean, sd).truncated(a, b),
 }
 _CHAOSPY_NAMES = {
+    "uniform": "centred_uniform",
     "normal": "norm",
     "beta_": "beta",
     "inverse_gamma": "invgamma",
@@ -211,16 +214,18 @@ def _scipy_form(law: Any) -> tuple[str, list[float]]:
 
 
 def _chaospy_form(law: Any) -> tuple[str, list[float]]:
+    """Read the same from chaospy's nested shifts and scales. `_twin` checks the reading."""
+    at, scale = 0.0, 1.0
     try:
-        parameters = law.get_parameters(idx=0, cache={}, assert_numerical=True)
-        inner = parameters["dist"]
-        shapes = inner.get_parameters(idx=0, cache={}, assert_numerical=True)
-        numbers = [parameters["shift"], parameters["scale"]]
-        numbers += [value for key, value in shapes.items() if key not in ("idx", "cache")]
-        name = type(inner).__name__
-        return _CHAOSPY_NAMES.get(name, name), [float(np.ravel(each)[0]) for each in numbers]
+        while "dist" in (given := law.get_parameters(idx=0, cache={}, assert_numerical=True)):
+            at += scale * np.ravel(given["shift"])[0]
+            scale *= np.ravel(given["scale"])[0]
+            law = given["dist"]
+        shapes = [np.ravel(value)[0] for key, value in given.items() if key not in ("idx", "cache")]
     except (AttributeError, AssertionError, LookupError, TypeError, ValueError):
         return "", []
+    name = type(law).__name__
+    return _CHAOSPY_NAMES.get(name, name), [at, scale, *shapes]
 
 
 def _twin(wrapped: Marginal, name: str, numbers: list[float]) -> Marginal:
