@@ -1,0 +1,12 @@
+from ._basis import Basis as Basis
+from ._fit import fit as fit
+from ._indices import neighbours as neighbours
+from ._indices import total_degree as total_degree
+from ._kernels import Plan as Plan
+from ._kernels import value_and_gradient as value_and_gradient
+from ._kernels import value_at as value_at
+from ._kernels import workspace as workspace
+from ._regression import least_squares as least_squares
+from ._regression import screen as screen
+from ._sobol import Sobol as Sobol
+from ._surrogate import Surrogate as Surrogate
