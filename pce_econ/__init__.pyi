@@ -26,6 +26,7 @@ from .estimation import match_responses as match_responses
 from .estimation import mle as mle
 from .estimation import posterior_mode as posterior_mode
 from .estimation import sample as sample
+from .estimation import simulated_moments as simulated_moments
 from .estimation import smm as smm
 from .priors import Beta as Beta
 from .priors import Gamma as Gamma
@@ -45,3 +46,4 @@ from .var import fit_bvar as fit_bvar
 from .var import fit_var as fit_var
 
 __version__: str
+from .chaos import design as design

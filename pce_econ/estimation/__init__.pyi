@@ -1,0 +1,9 @@
+from ._estimate import Estimate as Estimate
+from ._identify import Identification as Identification
+from ._identify import identify as identify
+from ._likelihood import mle as mle
+from ._likelihood import posterior_mode as posterior_mode
+from ._moments import gmm as gmm
+from ._moments import smm as smm
+from ._responses import match_responses as match_responses
+from ._simulated import simulated_moments as simulated_moments
