@@ -1,0 +1,30 @@
+"""Paths of states and series with their bands."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.dates import ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from ._style import COLORS, panels, plain
+
+_NINETY = 1.6448536269514722
+
+
+def plot_paths(paths: Mapping[str, tuple[pd.Series, pd.Series]], title: str) -> Figure:
+    """Draw a panel for each name, from its means and standard errors."""
+    figure, axes = panels(len(paths))
+    for panel, (name, (mean, stderr)) in zip(axes, paths.items(), strict=True):
+        time = mean.index.to_timestamp() if isinstance(mean.index, pd.PeriodIndex) else mean.index
+        dated = isinstance(time, pd.DatetimeIndex)
+        if not dated and time.dtype.kind not in "if":
+            time = pd.RangeIndex(len(time))
+        half = _NINETY * stderr.where(np.isfinite(stderr))
+        panel.fill_between(time, mean - half, mean + half, color=COLORS[0], alpha=0.2, linewidth=0)
+        panel.plot(time, mean.where(half.notna()), color=COLORS[0])
+        panel.set_title(plain(name))
+        if dated:
+            panel.xaxis.set_major_formatter(ConciseDateFormatter(panel.xaxis.get_major_locator()))
+    figure.suptitle(f"{title}, with 90 % bands")
+    return figure
