@@ -99,6 +99,6 @@ def _smoothing(given: float | None, index: pd.Index) -> float:
         return float(given)
     if not isinstance(index, pd.PeriodIndex):
         return 1600.0
-    if index.freq.name[0] not in _PERIODS_A_YEAR:
+    if (unit := index.freq.rule_code[0]) not in _PERIODS_A_YEAR:
         raise InputError("Daily and weekly data have no customary smoothing. Pass smoothing=.")
-    return float(1600 * (_PERIODS_A_YEAR[index.freq.name[0]] / index.freq.n / 4) ** 4)
+    return float(1600 * (_PERIODS_A_YEAR[unit] / index.freq.n / 4) ** 4)
