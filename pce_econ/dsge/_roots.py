@@ -1,0 +1,179 @@
+"""Roots of the static equations: damped Newton steps, with slower and surer methods behind."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._types import Array
+from ._compile import Compiled
+from ._spec import Expr
+
+Function = Callable[[Array], tuple[Array, Array]]
+
+_ROUNDING = 1e-13
+
+
+class StaticEquations:
+    """Residuals in some unknowns, given the values of other symbols."""
+
+    def __init__(
+        self, residuals: Sequence[Expr], unknowns: Sequence[Expr], given: Sequence[Expr]
+    ) -> None:
+        place = {symbol: column for column, symbol in enumerate(unknowns)}
+        entries = sorted(
+            (row, place[symbol])
+            for row, residual in enumerate(residuals)
+            for symbol in residual.free_symbols
+            if symbol in place
+        )
+        slopes = [residuals[row].diff(unknowns[column]) for row, column in entries]
+        self._shape = len(residuals), len(unknowns)
+        self._rows, self._columns = np.array(entries, dtype=np.int64).reshape(-1, 2).T
+        self._compiled = Compiled([*given, *unknowns], [*residuals, *slopes])
+
+    def at(self, given: Array) -> Function:
+        """Return the map from the unknowns to the residuals and their Jacobian."""
+        count = self._shape[0]
+
+        def function(x: Array) -> tuple[Array, Array]:
+            out, jacobian = np.empty(count + len(self._rows)), np.zeros(self._shape)
+            self._compiled.into(np.concatenate((given, x)), out)
+            jacobian[self._rows, self._columns] = out[count:]
+            return out[:count], jacobian
+
+        return function
+
+    def search(self, given: Array, guess: Array) -> Array | None:
+        """Find a root from a guess that may be poor, trying the cheapest methods first."""
+        function = self.at(given)
+        root = newton(function, guess)
+        if root is None:
+            root = self._by_blocks(function, guess)
+        return _persist(function, guess) if root is None else root
+
+    def follow(self, start: Array, root: Array, given: Array) -> Array | None:
+        """Carry the `root` that holds at `start` to `given`, in steps where one does not do."""
+        done, step = 0.0, 1.0
+        for _ in range(30):
+            share = min(done + step, 1.0)
+            between = given if share == 1 else start + share * (given - start)
+            moved = newton(self.at(between), root, 20)
+            if moved is None:
+                step = (share - done) / 2
+                if step < 1e-3:
+                    break
+            elif share == 1:
+                return moved
+            else:
+                done, root, step = share, moved, 1.5 * step
+        return None
+
+    def _by_blocks(self, function: Function, guess: Array) -> Array | None:
+        """Solve the smallest simultaneous groups of equations one after another."""
+        x = guess.copy()
+        for rows, columns in self._blocks():
+
+            def part(
+                values: Array, rows: Array = rows, columns: Array = columns
+            ) -> tuple[Array, Array]:
+                x[columns] = values
+                residuals, jacobian = function(x)
+                return residuals[rows], jacobian[np.ix_(rows, columns)]
+
+            if (root := _persist(part, guess[columns])) is None:
+                return None
+            x[columns] = root
+        return newton(function, x)
+
+    def _blocks(self) -> Iterator[tuple[Array, Array]]:
+        """Yield the rows and columns of the diagonal blocks of a block triangular form."""
+        from graphlib import TopologicalSorter
+
+        from scipy.sparse import csgraph, csr_matrix
+
+        pattern = csr_matrix((np.ones(len(self._rows)), (self._rows, self._columns)), self._shape)
+        row_of = csgraph.maximum_bipartite_matching(pattern, perm_type="row")
+        matched = np.flatnonzero(row_of >= 0)
+        graph = pattern[row_of[matched]][:, matched]
+        count, labels = csgraph.connected_components(graph, connection="strong")
+        needs: dict[int, set[int]] = {label: set() for label in range(count)}
+        for user, used in zip(*(labels[ends] for ends in graph.nonzero()), strict=True):
+            if user != used:
+                needs[user].add(used)
+        for label in TopologicalSorter(needs).static_order() if count > 1 else ():
+            yield row_of[matched[labels == label]], matched[labels == label]
+
+
+def newton(function: Function, x: Array, steps: int = 100) -> Array | None:
+    """Return a root near `x`, or None. Directions that no equation fixes stay where they are."""
+    with np.errstate(all="ignore"):
+        residuals, jacobian = function(x)
+        for remaining in range(steps, -1, -1):
+            sizes = np.maximum(np.abs(x), 1.0)
+            scales = np.abs(jacobian) @ sizes
+            weights = 1 / np.where(scales > _ROUNDING, scales, 1.0)
+            errors = residuals * weights
+            misfit = errors @ errors
+            if not np.isfinite(misfit + scales.sum()):
+                return None
+            if misfit < 1e-31 or not remaining:
+                break
+            step = sizes * _least_squares(jacobian * sizes * weights[:, None], errors)
+            for halvings in range(1 if misfit < 1e-26 else 25):
+                trial = x - step / 2**halvings
+                values, slopes = function(trial)
+                errors = values * weights
+                if errors @ errors < (1 - 1e-4 / 2**halvings) * misfit and np.isfinite(
+                    slopes.sum()
+                ):
+                    x, residuals, jacobian = trial, values, slopes
+                    break
+            else:
+                break
+    return x if misfit < 1e-22 else None
+
+
+def _least_squares(matrix: Array, target: Array) -> Array:
+    """Return the shortest vector that `matrix` maps closest to `target`."""
+    if matrix.shape[0] == matrix.shape[1]:
+        factors, _, solution, failed = lapack.dgesv(matrix, target)
+        if not failed and np.abs(factors.diagonal()).min() > 1e-9:
+            return solution
+    return np.linalg.lstsq(matrix, target, rcond=1e-13)[0]
+
+
+def _persist(function: Function, guess: Array) -> Array | None:
+    """Try Newton's method, then a trust region, from the guess and from points around it."""
+    unset = guess == 0
+    starts = [guess, *(np.where(unset, value, guess) for value in (0.5, 1.0, 0.1))]
+    # The seed is fixed so that the answer is a function of the parameters alone.
+    noise = np.random.default_rng(0).standard_normal((40, len(guess)))
+    starts = starts[: 4 if unset.any() else 1] + list(starts[1] * np.exp(noise))
+    attempts = 8 if len(guess) < 100 else 2
+    for start in starts:
+        if not all(np.isfinite(part).all() for part in function(start)):
+            continue
+        root = newton(function, start)
+        if root is None:
+            root = newton(function, _trust_region(function, start))
+        attempts -= 1
+        if root is not None or not attempts:
+            return root
+    return None
+
+
+def _trust_region(function: Function, start: Array) -> Array:
+    from scipy.optimize import least_squares
+
+    with np.errstate(all="ignore"):
+        try:
+            return least_squares(
+                lambda x: function(x)[0],
+                start,
+                lambda x: function(x)[1],
+                x_scale="jac",
+                max_nfev=200 if len(start) < 100 else 50,
+            ).x
+        except ValueError:  # it stepped to a point with no finite Jacobian
+            return start

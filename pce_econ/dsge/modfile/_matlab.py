@@ -1,0 +1,190 @@
+"""The MATLAB lines of a file: the few that can be followed, and the harm that the rest can do."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from ._estimation import FOLLOWED
+from ._shocks import Shocks
+from ._statements import Statement, without_strings
+from ._syntax import Code
+from ._workspace import UnknownValueError, Workspace, pick
+
+MOST_LEVELS = 50
+MOST_ELEMENTS = 10_000
+
+_OPENERS = ("if", "for", "parfor", "while", "switch", "try", "function")
+_BRANCHES = ("elseif", "else", "case", "otherwise", "catch")
+_CLOSER = re.compile(r"end(if|for|while|switch|function|_try_catch)?")
+_WORD = re.compile(r"\w*")
+_ASSIGNMENT = re.compile(r"(\[[^\]=]*\]|[A-Za-z_][\w.]*+)([^=]*?)([-+*/^]?)(?<![<>~!])=(?!=)")
+_SETTER = re.compile(r"set_param_value\s*\(([^,]*),(.*)\)", re.DOTALL)
+_STATE = re.compile(r"M_\.(params|Sigma_e|H|Correlation_matrix\w*)|M_")
+_HARMLESS = frozenset(
+    """clc close clear clearvars figure tic toc format hold grid warning more pause diary dbstop
+    addpath rmpath global pkg cd drawnow subplot title disp fprintf axis box legend save beep
+    collect_latex_files dynare_version skipline""".split()  # noqa: SIM905
+)
+
+
+@dataclass
+class Control:
+    """A MATLAB ``if``, loop or the like. Each branch has a keyword, a header and a body."""
+
+    branches: list[tuple[str, Code, list["Statement | Control"]]] = field(default_factory=list)
+    words: set[str] = field(default_factory=set)  # the first words of all that it holds
+
+
+def nest(statements: Iterable[Statement]) -> list[Statement | Control]:
+    """Put the statements between a MATLAB keyword and its ``end`` inside a `Control`."""
+    top: list[Statement | Control] = []
+    stack: list[Control] = []
+    for statement in statements:
+        code = statement.code
+        word = statement.word or first_word(code)
+        for control in stack:
+            control.words.add(word)
+        body = stack[-1].branches[-1][2] if stack else top
+        if word in _OPENERS:
+            if len(stack) == MOST_LEVELS:
+                raise code.error(f"MATLAB blocks nest past the limit of {MOST_LEVELS} levels.")
+            stack.append(Control())
+            body.append(stack[-1])
+        if stack and word in _OPENERS + _BRANCHES:
+            rest = code.after(len(word))
+            inline = word in ("else", "otherwise", "try") and rest.text
+            stack[-1].branches.append((word, rest, [Statement("", rest)] if inline else []))
+        elif stack and _CLOSER.fullmatch(code.text):
+            stack.pop()
+        else:
+            body.append(statement)
+    return top
+
+
+def first_word(code: Code) -> str:
+    return _WORD.findall(code.text[:64])[0]
+
+
+class Matlab:
+    """Follows scalar assignments, and forgets whatever another statement might have set."""
+
+    def __init__(self, space: Workspace, shocks: Shocks, options: dict[str, str]) -> None:
+        self._space, self._shocks, self._options = space, shocks, options
+
+    def value(self, text: str, code: Code) -> Any:
+        """Return a number or string, or a tuple for a range or a row of plain elements."""
+        text = text.strip()
+        if row := re.fullmatch(r"\[([^\[\]();']*)\]'?", text):
+            if ":" in row[1]:
+                return self.value(row[1], code)
+            values = tuple(self.value(each, code) for each in row[1].replace(",", " ").split())
+            if all(isinstance(each, float) for each in values):
+                return values[0] if len(values) == 1 else values
+        if 0 < without_strings(text).count(":") < 3:
+            ends = [self._space.formula(each, code) for each in text.split(":")]
+            if all(isinstance(each, float) for each in ends):
+                step = ends[1] if len(ends) == 3 else 1.0
+                count = (ends[-1] - ends[0]) / step + 1 + 1e-10 if step else 0
+                if abs(count) < MOST_ELEMENTS:
+                    return tuple(ends[0] + step * at for at in range(int(count)))
+        return self._space.formula(text, code)
+
+    def follow(self, code: Code) -> None:
+        space, word = self._space, first_word(code)
+        if word in space.names.kinds and re.match(r"\w+\.prior\b", code.text):
+            raise code.error(
+                "Priors written as NAME.prior(...) are not read. Use estimated_params."
+            )
+        if setter := _SETTER.fullmatch(code.text):
+            self._set_parameter(setter[1], setter[2], code)
+        elif assignment := _ASSIGNMENT.match(without_strings(code.text)):
+            self._assign(assignment, code)
+        elif word.startswith("eval") or word in ("load", "run", "assignin", "feval"):
+            self.distrust(code)
+            if word == "load":
+                space.skip(code, "may set MATLAB variables, so earlier ones are dropped")
+        elif word == code.text.rstrip("() ") and not (word in _HARMLESS or "latex" in word):
+            self.distrust(code)
+        else:
+            self.forget(code)
+
+    def distrust(self, code: Code) -> None:
+        """Skip a statement that can set anything, such as a script."""
+        self._space.forget_variables()
+        self._space.skip(code, "is code that could change the model; check the parameters")
+        self.forget(code, code.text)
+
+    def forget(self, code: Code, text: str | None = None) -> None:
+        """Skip a statement, and drop each value that it seems to set."""
+        why = "It takes MATLAB to compute."
+        text = without_strings(code.text) if text is None else text
+        self._space.skip(code)
+        for name in re.findall(
+            r"(?<![\w.])([A-Za-z_][\w.]*+)\s*+(?:\([^=]{0,200}\)\s*)?=(?!=)", text
+        ):
+            self._lose(name, code, why)
+        if "set_param_value" in text:
+            named = re.findall(r"set_param_value\s*\(\s*'(\w+)'\s*,", code.text)
+            known = len(named) == text.count("set_param_value")
+            self._space.lose_parameters(named if known else self._space.names.parameters, code, why)
+
+    def _set_parameter(self, name_text: str, value_text: str, code: Code) -> None:
+        space = self._space
+        names = list(space.names.parameters)
+        try:
+            literal = re.fullmatch(r"""\s*['"](\w+)['"]\s*""", name_text)
+            name = literal[1] if literal else space.formula(name_text, code)
+            if name not in names:
+                raise code.error(f"set_param_value names {name!r}, which is not a parameter.")
+            names = [name]
+            space.set_parameter(name, self._number(value_text, code))
+        except UnknownValueError as why:
+            space.lose_parameters(names, code, why)
+
+    def _number(self, text: str, code: Code) -> float:
+        if not isinstance(value := self.value(text, code), float):
+            raise UnknownValueError("The value is not a single number.")
+        return value
+
+    def _assign(self, match: re.Match[str], code: Code) -> None:
+        space, target = self._space, match[1]
+        index, text = code.text[slice(*match.span(2))].strip(), code.text[match.end() :]
+        if match[3]:
+            text = f"{target}{index} {match[3]} ({text})"
+        try:
+            if target == "M_.params" and index:
+                name = pick(space.names.parameters, space.formula(index, code))
+                self._set_parameter(f"'{name}'", text, code)
+            elif target == "M_.Sigma_e" and (cell := re.fullmatch(r"\((.*),(.*)\)", index)):
+                pair = [pick(space.names.shocks, space.formula(at, code)) for at in cell.groups()]
+                self._shocks.set(list(dict.fromkeys(pair)), "var", self._number(text, code), code)
+            elif index or target.startswith(("[", "M_.", "oo_.")) or target == "M_":
+                raise UnknownValueError("It takes MATLAB to compute.")
+            elif target.startswith("options_."):
+                if (option := target.rpartition(".")[2]) not in FOLLOWED:
+                    raise UnknownValueError
+                value = self.value(text, code)
+                self._options[option] = f"{value:.15g}" if isinstance(value, float) else str(value)
+            else:
+                space.set_variable(target, self.value(text, code))
+                if target in space.names.parameters:
+                    space.skip(code, f"is MATLAB to Dynare, so it overrides no value of {target}")
+        except UnknownValueError as why:
+            space.skip(code)
+            for name in re.findall(r"[A-Za-z_][\w.]*", target):
+                self._lose(name, code, why)
+
+    def _lose(self, name: str, code: Code, why: object) -> None:
+        space = self._space
+        if _STATE.fullmatch(name):
+            if name in ("M_", "M_.params"):
+                space.lose_parameters(space.names.parameters, code, why)
+            if name != "M_.params":
+                self._shocks.lose(code, why)
+        elif name.startswith("options_.") and (option := name.rpartition(".")[2]) in FOLLOWED:
+            space.skip(code, f"sets the option {option}, which is not followed")
+        elif re.fullmatch(r"oo_\.(exo_)?steady_state", name):
+            space.skip(code, "sets the steady state or its first guess, which is not followed")
+        else:
+            space.set_variable(name.rstrip("."), None)

@@ -1,0 +1,169 @@
+"""The numbers that Dynare and MATLAB would hold at a point in the file."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from lark import Token
+
+from ...errors import ModelFileError, unknown_name
+from ._algebra import Scope
+from ._declarations import Declarations
+from ._source import Line
+from ._syntax import Code, Node
+
+_CONSTANTS = {"pi": math.pi, "inf": math.inf, "nan": math.nan, "eps": 2.0**-52}
+_CONSTANTS |= {"true": 1.0, "false": 0.0}
+
+
+class UnknownValueError(Exception):
+    """A value cannot be had without running MATLAB."""
+
+
+class Workspace:
+    """Parameters, first guesses and MATLAB variables, and the lines that were not followed.
+
+    A skipped line that would have set a value leaves NaN or nothing behind, never the old value.
+
+    Attributes
+    ----------
+    parameters : dict
+        Dynare's own table. It is apart from `matlab`, which gets a copy of each assignment.
+    gaps : dict
+        Why a parameter is NaN.
+    deferred : dict
+        For each name that a ``steady`` command has set, a function that computes the results.
+    doubt : str or None
+        Why it is not known whether the current statement runs at all.
+    """
+
+    def __init__(self, names: Declarations, pinned: dict[str, float]) -> None:
+        self.names, self.pinned = names, pinned
+        self.parameters = {name: pinned[name] for name in names.parameters if name in pinned}
+        self.matlab: dict[str, Any] = dict(pinned)
+        self.initial: dict[str, float] = {}
+        self.gaps: dict[str, str] = {}
+        self.deferred: dict[str, Callable[[], dict[str, float]]] = {}
+        self.doubt: str | None = None
+        self.skipped: dict[Line, str] = {}
+
+    def skip(self, code: Code, remark: str = "") -> None:
+        """Note a statement for the warning. A remark says how it matters."""
+        for line in code.lines:
+            self.skipped.setdefault(line, "")
+        if remark:
+            self.skipped[code.lines[0]] = remark
+
+    def set_parameter(self, name: str, value: float) -> None:
+        self.parameters[name] = self.pinned.get(name, value)
+        self.gaps.pop(name, None)
+        self.deferred.pop(name, None)
+
+    def lose_parameters(self, names: Iterable[str], code: Code, why: object) -> None:
+        """Drop the values of parameters that a skipped statement would have set."""
+        lost = [name for name in names if name not in self.pinned]
+        for name in lost:
+            self.set_parameter(name, math.nan)
+            self.gaps[name] = f"{why} {code}"
+        which = lost[0] if len(lost) == 1 else "every parameter"
+        self.skip(code, f"leaves {which} without a value" if lost else "")
+
+    def set_variable(self, name: str, value: Any) -> None:
+        """Set a MATLAB variable. None forgets it, with its fields."""
+        if name not in self.pinned:
+            if value is None:
+                for field in [key for key in self.matlab if key.startswith(name + ".")]:
+                    self.matlab[field] = None
+            self.matlab[name] = value
+
+    def forget_variables(self) -> None:
+        self.matlab = dict.fromkeys(self.matlab) | self.pinned
+
+    def number(self, node: Node, code: Code, *, matlab: bool = False) -> float:
+        """Return the value of an expression in a statement that is sure to run."""
+        if self.doubt:
+            raise UnknownValueError(self.doubt)
+        return Values(code, self, matlab).scalar(node)
+
+    def read(self, name: str) -> float:
+        """Return Dynare's value of a declared name."""
+        if name in self.deferred:
+            return self.deferred[name]()[name]
+        if name not in self.names.parameters:
+            value = self.initial.get(name, 0.0)
+        else:
+            value = self.parameters.get(name, math.nan)
+        if math.isnan(value):
+            raise UnknownValueError(f"{name} has no value at that point.")
+        return value
+
+    def formula(self, text: str, code: Code) -> Any:
+        """Return the number, string or vector that a piece of MATLAB stands for."""
+        if self.doubt:
+            raise UnknownValueError(self.doubt)
+        try:
+            (node,) = Code(text, code.lines).parse("formula")
+        except ModelFileError:
+            raise UnknownValueError("It takes MATLAB to compute.") from None
+        return Values(code, self, True).value(node)
+
+
+class Values(Scope):
+    """Expressions outside the model block, which have numbers for values."""
+
+    def __init__(self, code: Code, workspace: Workspace, matlab: bool) -> None:
+        super().__init__(code)
+        self._space, self.matlab = workspace, matlab
+
+    def fail(self, problem: str, at: Node = None) -> Exception:
+        return super().fail(problem, at) if "a^b^c" in problem else UnknownValueError(problem)
+
+    def name(self, token: Token) -> Any:
+        space = self._space
+        if token in space.names.kinds and not self.matlab:
+            return space.read(str(token))
+        if token in space.matlab:
+            if space.matlab[token] is None:
+                raise UnknownValueError(f"{token} comes from a line that was skipped.")
+            return space.matlab[token]
+        if token.lower() in _CONSTANTS:
+            return _CONSTANTS[token.lower()]
+        lists = {
+            "M_.param_names": space.names.parameters,
+            "M_.endo_names": space.names.variables,
+            "M_.exo_names": space.names.shocks,
+        }
+        if token in lists:
+            return tuple(lists[token])
+        known = [*space.matlab, *space.names.parameters]
+        hint = unknown_name("name", str(token), known).partition(" Choose from")[0]
+        raise UnknownValueError(hint)
+
+    def call(self, name: Token, groups: list[list[Node]]) -> Any:
+        space = self._space
+        if name not in space.matlab and (value := self.apply(name, groups)) is not None:
+            return value
+        match str(name), [self.value(each) for each in groups[0]] if len(groups) == 1 else None:
+            case "M_.params", [index]:
+                return space.read(pick(space.names.parameters, index))
+            case "oo_.steady_state" | "oo_.dr.ys", [index]:
+                return space.read(pick(space.names.variables, index))
+            case "get_param_by_name", [str(parameter)] if parameter in space.names.parameters:
+                return space.read(parameter)
+            case "strmatch", [str(text), tuple(among), "exact"] if text in among:
+                return among.index(text) + 1.0
+            case "strcmp" | "isequal", [str(first), str(second)]:
+                return float(first == second)
+            case "length" | "numel", [tuple(vector)]:
+                return float(len(vector))
+            case _, [index] if isinstance(space.matlab.get(name), tuple):
+                return pick(space.matlab[name], index)
+        raise UnknownValueError(f"It takes MATLAB to compute {name}(...).")
+
+
+def pick(items: Iterable[Any], index: Any) -> Any:
+    """Return an item by its place, counted from 1."""
+    items = list(items)
+    if not (isinstance(index, float) and index.is_integer() and 1 <= index <= len(items)):
+        raise UnknownValueError("The index is not a whole number in range.")
+    return items[int(index) - 1]
