@@ -8,5 +8,8 @@ from ._kernels import value_at as value_at
 from ._kernels import workspace as workspace
 from ._regression import least_squares as least_squares
 from ._regression import screen as screen
+from ._samples import design as design
+from ._samples import fit_samples as fit_samples
+from ._sklearn import PCERegressor as PCERegressor
 from ._sobol import Sobol as Sobol
 from ._surrogate import Surrogate as Surrogate

@@ -19,6 +19,8 @@ class Spread:
 
     def __init__(self, mean: Array, sd: Array) -> None:
         self.mean, self.sd = mean, sd
+        self.flat = sd <= 4 * _EPSILON * np.abs(mean)
+        self.unit = np.where(sd > 0, sd, 1.0)
 
     @classmethod
     def of(cls, values: Array, weights: Array) -> "Spread":
@@ -26,6 +28,10 @@ class Spread:
         typical = values[np.argmax(weights)]
         mean = typical + weights @ (values - typical) / weights.sum()
         return cls(mean, root_mean_square(values - mean, weights))
+
+    def standardised(self, values: Array) -> Array:
+        """Return values less the mean, in standard deviations."""
+        return (values - self.mean) / self.unit
 
     def constant(self, rmse: Array) -> Array:
         """Tell which outputs vary by rounding alone.
@@ -35,9 +41,8 @@ class Spread:
         """
         level = np.abs(self.mean)
         tiny = self.sd <= np.maximum(1e-11 * level, 1e-13 * (level + self.sd).max())
-        return (self.sd <= 4 * _EPSILON * level) | (tiny & ~(rmse < 0.5 * self.sd))
+        return self.flat | (tiny & ~(rmse < 0.5 * self.sd))
 
     def relative(self, rmse: Array) -> Array:
         """Return RMSE / sd of each output, and 0 for constant ones."""
-        constant = self.constant(rmse)
-        return np.where(constant, 0.0, rmse / np.where(constant, 1.0, self.sd))
+        return np.where(self.constant(rmse), 0.0, rmse / self.unit)

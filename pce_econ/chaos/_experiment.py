@@ -25,6 +25,10 @@ class Sample(NamedTuple):
     values: Array
     weights: Array
 
+    def rows(self, chosen: Array) -> "Sample":
+        """Return some of the runs."""
+        return Sample(*(each[chosen] for each in self))
+
 
 class Outcome(NamedTuple):
     """What a method found: terms, (terms, outputs) coefficients, and each output's RMSE."""
@@ -146,7 +150,7 @@ class Experiment:
         lines.append(
             "Check the function and the priors."
             if self.shape is None
-            else 'Narrow the priors, or pass on_failure="drop" to fit the other runs. This error\'s '
+            else 'Narrow the priors, or pass on_failure="drop" to fit the others. This error\'s '
             ".points and .values hold the finished runs for pe.fit_samples, and .failures the rest."
         )
         error = EvaluationError("\n".join(lines))

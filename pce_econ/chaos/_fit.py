@@ -13,6 +13,7 @@ from ..errors import InputError, ReliabilityWarning, warn
 from ..priors import Priors, as_priors
 from ..qoi import Labels, QoI, as_qoi
 from ..runs import Runner
+from ._adaptive import fit_adaptive
 from ._experiment import Experiment, Outcome
 from ._fixed import fit_least_squares, fit_projection, fit_survivors, regression_runs
 from ._germs import MAX_NODES, Germs
@@ -20,6 +21,7 @@ from ._history import History
 from ._indices import Degree, Truncation, per_parameter
 from ._measure import Measure
 from ._quadrature import MAX_POINTS
+from ._sparse import fit_sparse
 from ._surrogate import Surrogate
 
 DEFAULT_TOL = 1e-3
@@ -270,7 +272,7 @@ def conclude(
     errors = spread.relative(outcome.rmse)
     noise = np.full(len(errors), np.nan)
     if outcome.noise is not None:
-        noise = np.where(constant, 0.0, outcome.noise / np.where(constant, 1.0, spread.sd))
+        noise = np.where(constant, 0.0, outcome.noise / spread.unit)
     if tol is not None and errors.max() <= tol:
         stopped = "tol"
     surrogate = Surrogate(priors, outcome.indices, coefficients.reshape(-1, *shape), labels)

@@ -56,12 +56,10 @@ class History:
         truncation = None
         if "degrees" in meta:
             truncation = Truncation(tuple(meta["degrees"]), float(meta["norm"]))
-        return cls(
-            **{name: meta[name] for name in _PLAIN},
-            **{name: np.asarray(arrays[name], dtype=float) for name in _ARRAYS},
-            truncation=truncation,
-            measure=Measure(arrays["measure"], arrays["masses"]),
-        )
+        fields = {name: meta[name] for name in _PLAIN}
+        fields |= {name: np.asarray(arrays[name], dtype=float) for name in _ARRAYS}
+        measure = Measure(arrays["measure"], arrays["masses"])
+        return cls(**fields, truncation=truncation, measure=measure)
 
     def notes(self) -> list[str]:
         """Say in words how far to trust the fit."""

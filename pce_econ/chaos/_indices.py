@@ -134,3 +134,13 @@ def neighbours(indices: Array, *, step: int = 1, closed: bool = False) -> Array:
         below, source = lowered(rows)
         rows = np.delete(rows, source[locate(below, indices) < 0], axis=0)
     return rows.astype(np.int64)
+
+
+def around(indices: Array) -> Array:
+    """List the new terms one step below, or one or two above, a term in `indices`.
+
+    Two steps, since an even or odd function has no term at one.
+    """
+    below = lowered(indices)[0]
+    near = [below[locate(below, indices) < 0], neighbours(indices), neighbours(indices, step=2)]
+    return distinct(np.vstack(near))

@@ -184,7 +184,7 @@ def _fill_block(plan: Plan, germs: Array, slots: Array, terms: Array) -> None:
     offsets, recurrence, spans, parents = plan.offsets, plan.recurrence, plan.spans, plan.parents
     block = terms.shape[1]
     for axis in range(len(germs)):
-        first = np.int64(offsets[axis])
+        first = int(offsets[axis])
         for i in range(block):
             slots[first, i] = 1.0
         for slot in range(first + 1, offsets[axis + 1]):

@@ -1,6 +1,5 @@
 """Coefficients by projection: on a full Gauss grid, or on a Smolyak combination of small ones."""
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import Protocol
@@ -37,12 +36,13 @@ def check_points(kind: str, count: int) -> None:
 def tensor_rule(germs: Germs, counts: Sequence[int]) -> tuple[Array, Array]:
     """Return the rows of germs of a full Gauss grid, and weights that sum to 1."""
     rules = [germ.rule(count) for germ, count in zip(germs, counts, strict=True)]
-    weights = functools.reduce(np.kron, (rule[1] for rule in rules if len(rule[1]) > 1), np.ones(1))
-    nodes = np.zeros((len(weights), len(counts)))  # a rule of one node has it at 0, the mean
+    weights = np.ones(1)
+    nodes = np.zeros((math.prod(counts), len(counts)))  # a rule's only node is the mean, 0
     for axis, count in enumerate(counts):
         if count > 1:
             shaped = nodes.reshape(math.prod(counts[:axis]), count, -1, len(counts))
             shaped[..., axis] = rules[axis][0][:, None]
+            weights = np.outer(weights, rules[axis][1]).ravel()
     return nodes, weights
 
 

@@ -90,7 +90,7 @@ def _triangle(scaled: Array, ridge: Array) -> tuple[Array, bool]:
         return factor, True
     stacked = np.vstack([scaled, np.diag(np.sqrt(ridge))]) if ridge.any() else scaled
     if len(stacked) >= len(norms) and norms.all():
-        factor = np.linalg.qr(stacked, mode="r")
+        factor = np.asarray(np.linalg.qr(stacked, mode="r"))
         if _reciprocal_condition(factor / norms) > 1e-13:
             return factor, False
     raise UndeterminedError(

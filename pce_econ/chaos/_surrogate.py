@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..priors import Priors
 from ..qoi import QoI, output_names
 from ._expansion import Expansion
+from ._export import to_chaospy
 from ._history import History
 from ._indices import Degree
 from ._sobol import Sobol
@@ -193,16 +194,17 @@ class Surrogate(Expansion, Tabular):
 
         return refine(self, qoi, degree=degree, tol=tol, budget=budget, **options)
 
-    def to_chaospy(self) -> tuple[Any, Any]:
+    def to_chaospy(self) -> Any:
         """Export to chaospy, and warn if its monomials lose accuracy.
+
+        A surrogate in a transformed parameter, such as the log of a lognormal one, is not a
+        polynomial in that parameter, and is refused.
 
         Returns
         -------
-        polynomial : numpoly.ndpoly
+        numpoly.ndpoly
             In the parameters themselves, with ``q0``, ``q1``, ... in the order of `names`.
         """
-        from ._export import to_chaospy
-
         return to_chaospy(self)
 
     def summary(self) -> pd.DataFrame:
