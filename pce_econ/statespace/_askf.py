@@ -263,15 +263,18 @@ def _density(
             product(power.T, spare, span, 1.0, 1.0)
         product(s[gap :: 2 * gap], power, s[: periods - gap : 2 * gap], 1.0, 1.0)
         k, gap = k + 1, 2 * gap
-    z = multiply(s[:1], Delta).reshape(n, 1)
-    product(Delta, S, spare, 1.0, 0.0)
+    product(S, Delta, spare, 1.0, 0.0)
     for i in range(n):
         spare[i, i] += 1.0
-    correction = -solve(spare, z)
+    w = transpose(s[:1])
+    correction = -solve(spare, w)
+    z = multiply(transpose(w), Delta)
+    Sz = multiply(z, S)
     size, offset = squares, 0.0
     for i in range(n):
-        correction += s[0, i] * z[i, 0]
-        size += (abs(Delta[i, i]) + z[i, 0] ** 2) * abs(S[i, i])
+        # This sums to s'z, in a form that is stationary in w and so hides the solve's error.
+        correction += z[0, i] * (2 * s[0, i] - Sz[0, i] - w[i, 0])
+        size += (abs(Delta[i, i]) + z[0, i] ** 2) * abs(S[i, i])
         for j in range(n):
             offset += drift[i, j] * S[i, j]
     value = 0.5 * (correction - squares - periods * logdet - b.size * LOG_2PI)

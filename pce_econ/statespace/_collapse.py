@@ -1,4 +1,4 @@
-"""The collapse of many series to as few as there are states (Jungbacker and Koopman, 2015)."""
+"""The collapse of many series to as few as there are states (Jungbacker and Koopman, 2014)."""
 
 import numpy as np
 

@@ -39,6 +39,16 @@ def shaped(name: str, value: Any, *, by_period: bool = False, **sizes: int | Non
     return array
 
 
+def _slack(cov: Array) -> Array:
+    variances = cov.diagonal()
+    return 1e-9 * np.abs(variances) + 1e-14 * variances.max(initial=0) + 1e-300
+
+
+def is_semidefinite(cov: Array) -> bool:
+    """Tell whether a symmetric matrix is a covariance matrix, up to rounding."""
+    return cholesky(cov + np.diag(_slack(cov)), np.zeros(len(cov))) < 0
+
+
 def covariance(name: str, value: Any, size: int) -> Array:
     """Return a covariance matrix. A vector gives its diagonal, and a number each variance."""
     array = numbers(name, value)
@@ -46,12 +56,11 @@ def covariance(name: str, value: Any, size: int) -> Array:
         array = np.eye(size) * array
     if array.shape != (size, size):
         raise InputError(f"{name} has shape {array.shape}, and needs ({size}, {size}).")
-    variances = array.diagonal()
-    slack = 1e-9 * np.abs(variances) + 1e-14 * variances.max(initial=0) + 1e-300
-    if (np.abs(array - array.T) > 10 * np.sqrt(slack) * np.sqrt(slack)[:, None]).any():
+    root = np.sqrt(_slack(array))
+    if (np.abs(array - array.T) > 10 * root * root[:, None]).any():
         raise InputError(f"{name} is not symmetric. Pass a covariance matrix, not a factor of it.")
     array = (array + array.T) / 2
-    if cholesky(array + np.diag(slack), np.zeros(size)) >= 0:
+    if not is_semidefinite(array):
         raise InputError(
             f"{name} has the negative eigenvalue {np.linalg.eigvalsh(array)[0]:.3g}. A covariance "
             "matrix must be positive semi-definite."

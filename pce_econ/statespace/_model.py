@@ -8,12 +8,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._checks import check_count, check_names
+from .._checks import check_count, check_names, check_number
 from .._types import Array, Seed
 from ..errors import InputError, listing
+from ..qoi import QoI
+from . import _forms
 from ._collapse import collapsed
+from ._em import EMResult, fit_em
+from ._entries import EntryLikelihood
 from ._estimates import StateEstimates, following, standard_errors
-from ._inputs import observations, shaped
+from ._inputs import observations
 from ._process import Process, check_length
 from ._smoothing import Smoothed, filtered, smoothed
 from ._start import Start
@@ -57,6 +61,81 @@ class StateSpace(Process):
     states, series, shocks : sequence of str, optional
         Names. With `series`, the columns of a DataFrame are matched by name.
     """
+
+    @classmethod
+    def arma(
+        cls,
+        ar: ArrayLike = (),
+        ma: ArrayLike = (),
+        variance: float = 1.0,
+        mean: ArrayLike = 0.0,
+        **options: Any,
+    ) -> Self:
+        """Return ``z[t] = ar[0] z[t-1] + ... + e[t] + ma[0] e[t-1] + ...``, for z = y - mean.
+
+        Parameters
+        ----------
+        ar, ma : sequence of float
+        variance : float
+            The variance of e.
+        mean : float, or array with a value per period
+        **options
+            Further arguments of `StateSpace`, such as ``initial="diffuse"`` for a unit root.
+        """
+        level = np.reshape(mean, (-1, 1)) if np.size(mean) > 1 else mean
+        return cls.varma(ar, ma, cov=[check_number("variance", variance)], mean=level, **options)
+
+    @classmethod
+    def varma(
+        cls,
+        ar: ArrayLike = (),
+        ma: ArrayLike = (),
+        *,
+        cov: ArrayLike,
+        mean: ArrayLike = 0.0,
+        **options: Any,
+    ) -> Self:
+        """Return the vector form of `arma`.
+
+        Parameters
+        ----------
+        ar, ma : array of shape (lags, series, series)
+        cov : array of shape (series, series)
+            The covariance of the shocks, which are named after the series.
+        mean : array of shape (series,) or (periods, series)
+        **options
+            Further arguments of `StateSpace`.
+        """
+        return cls(**_forms.varma(ar, ma, cov, options.get("series")) | options, obs_intercept=mean)
+
+    @classmethod
+    def dynamic_factor(
+        cls,
+        loadings: ArrayLike,
+        ar: ArrayLike,
+        variances: ArrayLike,
+        *,
+        error_ar: ArrayLike | None = None,
+        mean: ArrayLike = 0.0,
+        **options: Any,
+    ) -> Self:
+        """Return ``y = mean + loadings @ factors + errors``, where the factors follow a VAR.
+
+        Parameters
+        ----------
+        loadings : array of shape (series, factors)
+        ar : array of shape (lags, factors, factors)
+            The factors' shocks are independent, with unit variance.
+        variances : array of shape (series,)
+            The variances of the errors, or of their shocks if they persist.
+        error_ar : array of shape (series,), optional
+            The errors' AR(1) coefficients. They then become states.
+        mean : array of shape (series,)
+        **options
+            Further arguments of `StateSpace`.
+        """
+        matrices = _forms.dynamic_factor(loadings, ar, error_ar, variances)
+        return cls(**matrices | options, obs_intercept=mean)
 
     def replace(self, **changes: Any) -> Self:
         """Return a model with some arguments changed. A new initialisation drops the old one."""
@@ -159,59 +238,59 @@ class StateSpace(Process):
         StateSpace
             It has further states, such as ``gdp(-1)``, for the lags of those series.
         """
-        if self.design.ndim == 3 or self.obs_intercept.ndim == 2:
-            raise InputError("aggregate needs a design and an intercept that are constant.")
-        check_names("series", weights, self.series)
-        vectors = {
-            name: shaped(f"The weights of {name}", w, lags=None) for name, w in weights.items()
-        }
-        n = len(self.states)
-        extra = sum(
-            check_count("The number of weights", len(w), 1, 1000) - 1 for w in vectors.values()
+        return self.replace(**_forms.aggregated(self, weights))
+
+    def likelihood(self, y: ArrayLike, filter: str = "askf", *, presample: int = 0) -> QoI:
+        """Return the log-likelihood as a map of the entries of the model's matrices.
+
+        Its parameters have names such as ``"transition[x1,x2]"`` and ``"obs_intercept[y1]"``, and
+        those left out keep their values. It goes to `pce_econ.mle`, and to `pce_econ.sample`,
+        where ``method="gibbs"`` applies too. The arguments are those of `loglik`.
+        """
+        return EntryLikelihood(self, observations(y, self.series, self._named), filter, presample)
+
+    def fit_em(
+        self,
+        y: ArrayLike,
+        free: str | Sequence[str],
+        *,
+        tol: float = 1e-8,
+        max_iterations: int = 500,
+    ) -> EMResult:
+        """Maximise the likelihood by expectation maximisation, starting from this model.
+
+        Parameters
+        ----------
+        y : array or DataFrame of shape (periods, series)
+        free : sequence of str
+            Entries to estimate, named as in `likelihood`, or whole matrices. In a whole matrix
+            zeros stay zero, and the transition's rows that no shock enters stay fixed.
+        tol : float
+            Stop once two iterations gain less than this in log-likelihood.
+        max_iterations : int
+        """
+        likelihood = EntryLikelihood(self, observations(y, self.series, self._named), "askf", 0)
+        limits = (
+            check_number("tol", tol, positive=True),
+            check_count("max_iterations", max_iterations),
         )
-        transition = np.pad(self.transition, (0, extra))
-        design, intercept = np.pad(self.design, ((0, 0), (0, extra))), self.obs_intercept.copy()
-        states = list(self.states)
-        # A given initial state is taken to have held in the periods before it too.
-        spread = np.eye(n + extra, n)
-        for name, vector in vectors.items():
-            i = self.series.index(name)
-            source = design[i].copy()
-            design[i] *= vector[0]
-            intercept[i] *= vector.sum()
-            for lag, weight in enumerate(vector[1:], start=1):
-                j = len(states)
-                states.append(f"{name}(-{lag})")
-                transition[j], design[i, j], spread[j] = source, weight, self.design[i]
-                source = np.eye(1, n + extra, j)[0]
-        changes = {}
-        if self.initial == "given":
-            start = self._start
-            changes = {"initial_mean": spread @ start.mean}
-            if self.initial_cov is not None:
-                changes["initial_cov"] = spread @ start.cov @ spread.T
-        elif self.free_states is not None:
-            moved = (spread[:, np.isin(self.states, self.free_states)] != 0).any(axis=1)
-            changes = {"free_states": np.array(states)[moved].tolist()}
-        loading = np.pad(self.shock_loading, ((0, extra), (0, 0)))
-        return self.replace(
-            transition=transition,
-            design=design,
-            obs_intercept=intercept,
-            shock_loading=loading,
-            states=states,
-            **changes,
-        )
+        return fit_em(likelihood, [free] if isinstance(free, str) else free, *limits)
+
+    def _with(self, matrices: Mapping[str, Array]) -> Self:
+        """Like `replace`, for matrices that need no check."""
+        model = object.__new__(type(self))
+        for name in (*_SETTINGS, "_named"):
+            setattr(model, name, matrices.get(name, getattr(self, name)))
+        return model
 
     def _centred(self, y: ArrayLike) -> Array:
         data = observations(y, self.series, self._named)
         return data - self._measurement(len(data))[1]
 
     def _system(self, design: Array, obs_cov: Array, states: Array) -> System:
-        moving = self.state_cov.diagonal() != 0 if states.size < len(self.states) else slice(None)
-        columns, loading = self.transition[:, states], self.shock_loading[:, moving]
+        columns, loading = self.transition[:, states], self.shock_loading
         parts = columns[states], loading[states], design @ columns, design @ loading
-        covs = self.state_cov[moving][:, moving], obs_cov, np.zeros(len(obs_cov))
+        covs = self.state_cov, obs_cov, np.zeros(len(obs_cov))
         return System(*(np.array(part, order="C") for part in (*parts, *covs)))
 
     def _whole(self, periods: int) -> System:
@@ -243,8 +322,8 @@ class StateSpace(Process):
         hidden = (np.abs(found.unresolved[1:]) > 1e-8).any(axis=(0, 1))
         if hidden.any():
             raise InputError(
-                f"The data do not reveal the diffuse states {listing(np.array(self.states)[hidden])}"
-                ", so they cannot be drawn. Give them an initial distribution."
+                f"The data do not reveal {listing(np.array(self.states)[hidden])}. A diffuse state "
+                "like that cannot be drawn: give it an initial distribution."
             )
         return states + found.states
 

@@ -28,7 +28,6 @@ class Smoothed(NamedTuple):
     covs: Array
     lag_covs: Array
     unresolved: Array
-    deviance: float
 
 
 def _with_free_part(values: Array, fit: FreePart) -> Array:
@@ -87,16 +86,12 @@ def smoothed(
         remaining = np.eye(len(system.A)) - P @ N
         covs, lag_covs = remaining @ P, remaining[1:] @ J @ P[:-1]
     effects = states[:, sets:]
-    deviance = forward.logdets.sum() + np.vdot(forward.errors, forward.errors)
     if len(start.directions):
         fit = fit_free_part(forward.errors, sets, system.resolution(forward))
-        deviance = forward.logdets.sum() + fit.squares
-        if start.kind == "diffuse":
-            deviance += fit.logdet
-            if variances:
-                spread = fit.factor.T @ effects
-                covs += spread.swapaxes(1, 2) @ spread
-                lag_covs += spread[1:].swapaxes(1, 2) @ spread[:-1]
+        if variances and start.kind == "diffuse":
+            spread = fit.factor.T @ effects
+            covs += spread.swapaxes(1, 2) @ spread
+            lag_covs += spread[1:].swapaxes(1, 2) @ spread[:-1]
         states, shocks = _with_free_part(states, fit), _with_free_part(shocks, fit)
         effects = fit.unresolved.T @ effects
-    return Smoothed(states, shocks, covs, lag_covs, effects, float(deviance))
+    return Smoothed(states, shocks, covs, lag_covs, effects)

@@ -210,7 +210,7 @@ class System(NamedTuple):
     def _augmented(
         self, y: Array, start: Start, presample: int, names: Sequence[str] | None
     ) -> float:
-        """Return minus twice the log-likelihood, without its constant (Huber, 2022, section 2.4)."""
+        """Return minus twice the log-likelihood, less its constant (Huber, 2022, 2.4)."""
         proper = not len(start.directions)
         if proper:
             # Any split of the covariance is exact. Keeping half keeps the recursion stable.
