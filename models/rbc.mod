@@ -23,8 +23,8 @@ parameters
   rho   (long_name='persistence of productivity')
   beta  (long_name='discount factor')
   delta (long_name='depreciation rate')
-  gamma (long_name='weight of leisure')
-  sigma (long_name='standard deviation of productivity shocks');
+  sigma (long_name='standard deviation of productivity shocks')
+  gamma (long_name='weight of leisure');
 
 zeta = 0.37;
 eta = 2;

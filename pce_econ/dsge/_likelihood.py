@@ -1,0 +1,219 @@
+"""The likelihood of a model's first-order solution, and what the data say about its path."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_choice, check_count
+from .._types import Array, Params
+from ..errors import (
+    ConvergenceError,
+    InputError,
+    ModelFileError,
+    ReliabilityWarning,
+    SolutionError,
+    StochasticSingularityError,
+    listing,
+    warn,
+)
+from ..qoi import Bound, Rejected
+from ..statespace import FILTERS, StateEstimates, StateSpace, Status, System, askf
+from ._engine import Engine, Logs
+from ._maps import ModelMap
+from ._observation import Observation
+from ._sample import read_sample, warn_of_scale
+
+if TYPE_CHECKING:
+    from ._model import Model
+
+_OK = Status.OK.value
+
+
+class Likelihood(ModelMap):
+    """The log-likelihood of some data. See `Model.likelihood`.
+
+    Attributes
+    ----------
+    data : DataFrame
+        The sample, with a column per observed series.
+    observed : tuple of str
+    filter : str
+        The filter that runs at the starting values: the one asked for, or an exact one that
+        applies where that does not.
+    """
+
+    def __init__(
+        self,
+        model: "Model",
+        data: Any = None,
+        observed: str | Iterable[str] | None = None,
+        filter: str = "askf",
+        *,
+        logs: Logs = None,
+        deviations: bool = False,
+        demean: bool | None = None,
+        measurement_error: float | Mapping[str, float] | None = None,
+        initialization: str | None = None,
+        presample: int | None = None,
+        **sample: Any,
+    ) -> None:
+        super().__init__(model)
+        spec = model._engine().spec
+        options = spec.estimation
+        self.filter = self._filter = check_choice("filter", filter, FILTERS)
+        frame, first = read_sample(spec, data, observed, logs is None, sample)
+        demean = options.prefilter if demean is None else demean
+        self._data = frame - frame.mean() if demean else frame
+        self._y = np.array(self._data, dtype=float, order="C")
+        self.observed = tuple(frame.columns)
+        self._presample = check_count(
+            "presample", options.presample if presample is None else presample, 0
+        )
+        if self._presample >= len(frame):
+            raise InputError(
+                f"presample is {self._presample}, which leaves none of {len(frame)} periods."
+            )
+        if initialization is None and options.lik_init == 4 and filter == "askf":
+            self.filter = self._filter = "steady_state"
+        self._observation = Observation(
+            model._engine(),
+            self.observed,
+            logs,
+            deviations or demean,
+            measurement_error,
+            initialization,
+        )
+        self.names = tuple(dict.fromkeys([*self.names, *self._observation.error_sizes]))
+        time = first + np.arange(len(frame), dtype=float)
+        self._time = time - time.mean() if demean else time
+        ignored = [
+            *options.unsupported,
+            *["lik_init=5"] * (options.lik_init == 5 and not initialization),
+        ]
+        if ignored:
+            warn(
+                f"The file's estimation command sets {listing(ignored)}, which is not applied. "
+                "The likelihood may differ from Dynare's.",
+                ReliabilityWarning,
+            )
+        self._singular = False
+
+    @property
+    def data(self) -> pd.DataFrame:
+        return self._data.copy()
+
+    @property
+    def defaults(self) -> Params:
+        """The calibration, and the sizes of the measurement errors."""
+        return {**super().defaults, **self._observation.error_sizes}
+
+    def __repr__(self) -> str:
+        index = self._data.index
+        return (
+            f"<Log-likelihood of {self.model.name}: {listing(self.observed)}; {len(index)} periods, "
+            f"{index[0]} to {index[-1]}, presample {self._presample}; {self.filter} filter, "
+            f"{self._observation.initialization} initialization>"
+        )
+
+    def _examine(self) -> None:
+        """Raise for a mistake that no parameter values mend, and warn of data in odd units."""
+        start = {**self.model.start, **self._observation.error_sizes}
+        try:
+            process = self._process(start)
+        except (SolutionError, ModelFileError):  # other parameters may do
+            return
+        try:
+            self.filter = self._general(*process).filter
+        except ConvergenceError:
+            return
+        except StochasticSingularityError:
+            self._singular = True
+            idle = [n for n, v in self.defaults.items() if n.startswith("stderr_") and v == 0]
+            idle = [name for name in idle if not start.get(name)]
+            if not idle:
+                raise
+            self._general(*self._process(start | dict.fromkeys(idle, 0.01)))
+        else:
+            if not self._observation.trending:
+                warn_of_scale(self._data, self._observation.view, process[0])
+
+    def _process(self, params: Params) -> tuple[System, Array]:
+        observation = self._observation
+        values, policy, sizes = observation.solve(self.model._engine(params), params)
+        return observation.process(values, policy, sizes), self._detrended(values)
+
+    def _detrended(self, values: Array) -> Array:
+        if not self._observation.trending:
+            return self._y
+        return self._y - np.outer(self._time, self._observation.slopes(values))
+
+    def _bind(self, engine: Engine, names: tuple[str, ...]) -> Bound:
+        observation, presample = self._observation, self._presample
+        solve, build, detrended = (
+            observation.bind(engine, names),
+            observation.process,
+            self._detrended,
+        )
+        quick = self._filter == "askf" and observation.initialization == "unconditional"
+        quick = quick and not np.isnan(self._y).any()
+
+        def loglik(point: Array, seed: int | None = None) -> float:
+            try:
+                values, policy, sizes = solve(point)
+                process, y = build(values, policy, sizes), detrended(values)
+                if quick:
+                    value, status = askf(*process, y, presample)
+                    if status == _OK:
+                        return value
+                value = float(self._general(process, y))
+            except SolutionError as error:
+                return Rejected(error.cause)
+            except StochasticSingularityError:
+                if self._singular:
+                    raise
+                return Rejected("stochastic singularity")
+            except ConvergenceError:
+                return Rejected("the filter failed")
+            except ModelFileError:
+                if np.isfinite(point).all():
+                    raise
+                return Rejected("a parameter is not finite")
+            return value if math.isfinite(value) else Rejected("the filter failed")
+
+        return loglik
+
+    def _general(self, process: System, y: Array) -> Any:
+        """Run whichever filter applies. The result names it."""
+        process, start = self._observation.started(process)
+        return process.loglik(y, self._filter, self._presample, start, self.observed)
+
+    def _estimates(self, params: Params, ahead: int | None = None) -> StateEstimates:
+        """Smooth all variables, or forecast them `ahead` periods, with their steady state."""
+        space, y, values = self._whole(params)
+        found = space.smooth(y) if ahead is None else space.forecast(y, ahead)
+        time = self._time if ahead is None else self._time[-1] + 1 + np.arange(ahead)
+        names = list(self.model.variables)
+        means = pd.Series(self._observation.means(values, names), names)
+        return dataclasses.replace(
+            found,
+            states=found.states[names] + means,
+            state_stderr=found.state_stderr[names],
+            state_cov=found.state_cov[:, : len(names), : len(names)],
+            series=found.series + np.outer(time, self._observation.slopes(values)),
+        )
+
+    def _contributions(self, params: Params) -> Array:
+        """Return (period, variable, shock): the parts of the smoothed deviations."""
+        space, y, _ = self._whole(params)
+        return space.historical_decomposition(y, of="states")[:, : len(self.model.variables)]
+
+    def _whole(self, params: Params) -> tuple[StateSpace, pd.DataFrame, Array]:
+        engine = self.model._engine(params)
+        values, policy, sizes = self._observation.solve(engine, params)
+        space = self._observation.state_space(values, policy, sizes, engine.system.variables)
+        y = pd.DataFrame(self._detrended(values), self._data.index, self._data.columns)
+        return space, y, values

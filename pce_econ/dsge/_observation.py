@@ -1,0 +1,177 @@
+"""How data relate to a solved model: units, measurement error and the initial state."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from .._checks import check_choice, check_names, check_number
+from .._linalg import lyapunov
+from .._types import Array, Params
+from ..errors import InputError
+from ..statespace import StateSpace, System
+from ..statespace._start import Start, partly_free
+from ._engine import Engine, Logs
+from ._view import View
+
+_INITIALIZATIONS = ("unconditional", "diffuse", "unknown", "wide")
+_BY_LIK_INIT = {2: "wide", 3: "diffuse", 5: "diffuse"}
+_WIDE = 10.0
+
+
+class Observation:
+    """The measurement equation for some series. `Model.likelihood` describes the arguments.
+
+    Attributes
+    ----------
+    view : View
+        The observed variables.
+    error_sizes : dict
+        The parameters ``stderr_<series>`` that `measurement_error` adds, with their values.
+    initialization : str
+    trending : bool
+        Whether the file gives a series a linear trend.
+    """
+
+    def __init__(
+        self,
+        engine: Engine,
+        observed: Sequence[str],
+        logs: Logs,
+        deviations: bool,
+        measurement_error: float | Mapping[str, float] | None,
+        initialization: str | None,
+    ) -> None:
+        spec, self._engine, self._deviations = engine.spec, engine, deviations
+        if logs is None and spec.estimation.loglinear:
+            logs = spec.variables
+        self._logged = engine.logged(logs, spec.variables)
+        self.view = View(engine, observed, self._logged)
+        if initialization is None:
+            initialization = _BY_LIK_INIT.get(spec.estimation.lik_init, "unconditional")
+        self.initialization = check_choice("initialization", initialization, _INITIALIZATIONS)
+
+        sizes = _error_sizes(observed, measurement_error)
+        self.error_sizes = {f"stderr_{name}": size for name, size in sizes.items()}
+        # An error that the file declares is a parameter already, and only its value changes.
+        self._added = {f"stderr_{n}": observed.index(n) for n in sizes if n not in spec.measured}
+        self._declared = any(name in spec.measured for name in observed)
+        trends = [[name == other for other in spec.trends] for name in observed]
+        self._trends = np.array(trends, dtype=float)
+        self.trending = bool(self._trends.any())
+
+    def bind(
+        self, engine: Engine, names: Sequence[str]
+    ) -> Callable[[Array], tuple[Array, Array, Array | None]]:
+        """Return a function from a point to the values, the policy and the added errors' sizes."""
+        declared = {n: v for n, v in self.error_sizes.items() if n not in self._added}
+        own = [at for at, name in enumerate(names) if name not in self._added]
+        solve = engine.changed(declared, engine.source).bind([names[at] for at in own])
+        if not self._added:
+            return lambda point: (*solve(point), None)
+        start = np.zeros(len(self.view.variables))
+        start[list(self._added.values())] = [self.error_sizes[name] for name in self._added]
+        sources = np.setdiff1d(np.arange(len(names)), own)
+        places = np.array([self._added[names[at]] for at in sources], dtype=np.int64)
+        kept = np.array(own, dtype=np.int64)
+
+        def with_errors(point: Array) -> tuple[Array, Array, Array]:
+            sizes = start.copy()
+            sizes[places] = point[sources]
+            return *solve(point[kept]), sizes
+
+        return with_errors
+
+    def solve(self, engine: Engine, params: Params) -> tuple[Array, Array, Array | None]:
+        """Do as the function from `bind` does, for parameters by name."""
+        point = np.array([check_number(*item) for item in params.items()])
+        return self.bind(engine, tuple(params))(point)
+
+    def process(self, values: Array, policy: Array, sizes: Array | None) -> System:
+        """Return the system that the filters take, with the fewest states."""
+        if self.initialization == "wide":
+            return self._a_period_ahead(self.state_space(values, policy, sizes))
+        # A flat prior is flat in all the lagged variables, so none may be left out.
+        process = self.view.process(values, policy, prune=self.initialization == "unconditional")
+        if self._declared or sizes is not None:
+            process = process._replace(obs_cov=self._errors(values, sizes))
+        if self._deviations:
+            process.intercept[:] = 0.0
+        return process
+
+    def started(self, process: System) -> tuple[System, Start | None]:
+        """Return the system and the start to filter with. None is the unconditional start."""
+        if self.initialization == "unconditional":
+            return self.view.stationary(process), None
+        if self.initialization == "wide":
+            n = len(process.A)
+            return process, Start("given", np.zeros(n), _WIDE * np.eye(n), np.zeros((0, n)))
+        return process, partly_free(self.initialization, process.A, process.noise()[0])
+
+    def state_space(
+        self, values: Array, policy: Array, sizes: Array | None, states: Sequence[str] | None = None
+    ) -> StateSpace:
+        """Return the model whose states are these variables, or the lagged and observed ones."""
+        system, observed = self._engine.system, self.view.variables
+        lagged = [system.variables[at] for at in system.lagged]
+        if states is None:
+            states = [name for name in system.variables if name in {*lagged, *observed}]
+        view = View(self._engine, states, self._logged)
+        process, columns = (
+            view.process(values, policy, prune=False),
+            list(map(states.index, lagged)),
+        )
+        transition = np.zeros((len(states), len(states)))
+        transition[:, columns] = process.C * view.scale(values)[columns]
+        kind = self.initialization
+        if kind == "unconditional" and not lyapunov(process.A, np.eye(len(lagged)))[1]:
+            self.view.stationary(self.view.process(values, policy))
+            kind = "diffuse"  # only in directions that the series do not share
+        return StateSpace(
+            transition,
+            process.shock_cov,
+            np.eye(len(states))[list(map(states.index, observed))],
+            self._errors(values, sizes),
+            None if self._deviations else self.view.means(values),
+            shock_loading=process.D,
+            initial="given" if kind == "wide" else kind,
+            initial_cov=_WIDE * np.eye(len(states)) if kind == "wide" else None,
+            states=states,
+            series=observed,
+            shocks=system.shocks,
+        )
+
+    def means(self, values: Array, variables: Sequence[str]) -> Array:
+        """Return what to add to some variables' deviations to put them in the data's terms."""
+        means = View(self._engine, variables, self._logged).means(values)
+        return 0.0 * means if self._deviations else means
+
+    def slopes(self, values: Array) -> Array:
+        """Return the slope of each series' trend."""
+        return self._trends @ values[self._engine.system.slices.trends]
+
+    def _errors(self, values: Array, sizes: Array | None) -> Array:
+        if not self._declared:
+            return np.diag(np.zeros(len(self.view.variables)) if sizes is None else sizes**2)
+        return self.view.errors(values) + (0.0 if sizes is None else np.diag(sizes**2))
+
+    @staticmethod
+    def _a_period_ahead(space: StateSpace) -> System:
+        """Make the start that of the first period, not the one before, as Dynare's is."""
+        direct = np.zeros((len(space.series), len(space.shocks)))
+        parts = space.transition, space.shock_loading, space.design, direct
+        return System(*map(np.array, (*parts, space.state_cov, space.obs_cov, space.obs_intercept)))
+
+
+def _error_sizes(
+    observed: Sequence[str], given: float | Mapping[str, float] | None
+) -> dict[str, float]:
+    if given is None:
+        return {}
+    sizes = dict(given) if hasattr(given, "keys") else dict.fromkeys(observed, given)  # type: ignore[arg-type]
+    check_names("observed series", sizes, observed)
+    checked = {
+        name: check_number(f"The measurement error of {name}", sizes[name]) for name in sizes
+    }
+    if min(checked.values(), default=0.0) < 0:
+        raise InputError("measurement_error gives standard deviations, which cannot be negative.")
+    return checked
