@@ -17,7 +17,7 @@ import math
 
 import numpy as np
 
-from .._jit import kernel
+from .._jit import FAST, kernel
 from .._linalg import product, solve, squared_norm
 from .._types import Array
 from ._structure import CURRENT, LAG, LEAD, SHOCK
@@ -36,8 +36,7 @@ def solve_by_doubling(
     left: Array,
     right: Array,
     variables: Array,
-    leads: int,
-    lags: int,
+    counts: Array,
     radius: float,
     policy: Array,
 ) -> bool:
@@ -45,29 +44,35 @@ def solve_by_doubling(
 
     Roots up to `radius` are stable. Returns False, with no verdict, if anything is in doubt.
     """
-    n, links = len(variables), leads + lags
+    n, passive, leads, lags = len(variables), counts[0], counts[1], counts[2] + counts[3]
+    links = leads + counts[2]
     values, sizes = _equilibrate(jacobian, entries, n)
-    a, b = np.zeros((n, n)), np.zeros((n, links))
+    a, b = np.zeros((n - passive, n - passive)), np.zeros((n - passive, links))
     weights = (_SHIFT / radius, 1.0, _SHIFT * radius)
     for k in range(len(entries)):
-        if entries[k, 2] != SHOCK:
-            a[entries[k, 0], entries[k, 1]] += weights[entries[k, 2]] * values[k]
+        row, column, timing = entries[k, 0] - passive, entries[k, 1] - passive, entries[k, 2]
+        if row >= 0 and timing != SHOCK:
+            a[row, column] += weights[timing] * values[k]
     for k in range(len(left)):
-        stretch = radius if left[k, 1] < leads else 1 / radius
-        b[left[k, 0], left[k, 1]] = (_SHIFT**2 - 1) * stretch * values[left[k, 2]]
-    if not _solve_safely(a, b, sizes):
+        row, link = left[k, 0] - passive, left[k, 1]
+        if row >= 0:
+            stretch = radius if link < leads else 1 / radius
+            b[row, link] = (_SHIFT**2 - 1) * stretch * values[left[k, 2]]
+    if not _solve_safely(a, b, sizes[passive:]):
         return False
-    M = _on_links(right, values, b, links)
+    M = _on_links(right, values, b, links, passive)
     for i in range(links):
         M[i, i] -= _SHIFT
-    if not _double(M, leads):
+    M, certified = _double(M, leads)
+    if not certified:
         return False
 
     # Given X, expectations are known functions of x_t, and one more elimination gives x_t.
     states = 0
     for i in range(n):
         states += variables[i, 1] >= 0
-    a, b = np.zeros((n, n)), np.zeros((n, lags + policy.shape[1] - states))
+    shocks = policy.shape[1] - states
+    a, b = np.zeros((n, n)), np.zeros((n, lags + shocks))
     for k in range(len(entries)):
         if entries[k, 2] == CURRENT:
             a[entries[k, 0], entries[k, 1]] = values[k]
@@ -79,22 +84,21 @@ def solve_by_doubling(
             b[row, link - leads] = -value
             continue
         for j in range(len(right)):
-            if right[j, 1] >= leads:
+            if leads <= right[j, 1] < links:
                 a[row, right[j, 0]] += value * radius * M[link, right[j, 1]] * values[right[j, 2]]
     if not _solve_safely(a, b, sizes):
         return False
 
-    implied, miss, size = _on_links(right, values, b, leads), 0.0, 0.0
+    implied, miss, size = _on_links(right, values, b, leads, n - len(b)), 0.0, 0.0
     for i in range(leads):
-        for j in range(lags):
+        for j in range(links - leads):
             miss += (implied[i, j] - radius * M[i, leads + j]) ** 2
             size += implied[i, j] ** 2
+    for i in range(policy.size):
+        policy.flat[i] = 0.0
     for i in range(n):
-        row = variables[i, 0]
-        for j in range(states):
-            policy[row, j] = 0.0
-        for j in range(states, policy.shape[1]):
-            policy[row, j] = b[i, lags + j - states] + 0.0  # no negative zeros
+        for j in range(shocks):
+            policy[variables[i, 0], states + j] += b[i, lags + j]
     for k in range(len(right)):
         if right[k, 1] >= leads:
             state, link, value = variables[right[k, 0], 1], right[k, 1] - leads, values[right[k, 2]]
@@ -128,57 +132,54 @@ def _solve_safely(a: Array, b: Array, sizes: Array) -> bool:
 
 
 @kernel
-def _on_links(right: Array, values: Array, b: Array, count: int) -> Array:
-    """Return the first `count` rows of ``[R+; R-] b``."""
+def _on_links(right: Array, values: Array, b: Array, count: int, first: int) -> Array:
+    """Return the first `count` rows of ``[R+; R-] b``, where b starts at the variable `first`."""
     out = np.zeros((count, b.shape[1]))
     for k in range(len(right)):
-        variable, link, value = right[k, 0], right[k, 1], values[right[k, 2]]
+        variable, link, value = right[k, 0] - first, right[k, 1], values[right[k, 2]]
         if link < count:
             for j in range(b.shape[1]):
                 out[link, j] += value * b[variable, j]
     return out
 
 
-@kernel
-def _double(M: Array, leads: int) -> bool:
-    """Take M = [E X; Y F] to its limit in place, and tell whether E and F vanished."""
-    links = len(M)
-    lags = links - leads
-    top, bottom = M[:leads], M[leads:]
-    pivots, middle = np.empty((leads, leads)), np.empty((leads, links))
-    moved, spare = np.empty((links, links)), np.empty((lags, links))
+@kernel(fastmath=FAST)
+def _double(M: Array, leads: int) -> tuple[Array, bool]:
+    """Take M = [E X; Y F] to its limit, and tell whether E and F vanished.
+
+    A step gives ``[0 X; Y FF] + [E; FY] (I - XY)^-1 [E XF]``.
+    """
+    # Unsigned indices spare each access a test for counting from the end.
+    split, links = np.uint64(leads), np.uint64(len(M))
+    N, pivots, middle = np.empty(M.shape), np.empty((leads, leads)), np.empty((leads, len(M)))
     before = math.inf
     for _ in range(_MOST_STEPS):
-        # `middle` gives u halfway, (I - X Y)^-1 [E, X F], and the bottom of `moved` gives v there.
-        product(top[:, leads:], bottom, middle, 1.0, 0.0)
-        for i in range(leads):
-            for j in range(leads):
-                pivots[i, j], middle[i, j] = (i == j) - middle[i, j], M[i, j]
+        product(M[:, leads:], M[leads:], N, 1.0, 0.0)
+        for i in range(split):
+            for j in range(split):
+                pivots[i, j], middle[i, j], N[i, j] = -N[i, j], M[i, j], 0.0
+            for j in range(split, links):
+                middle[i, j], N[i, j] = N[i, j], M[i, j]
+            pivots[i, i] += 1.0
+        for i in range(split, links):
+            for j in range(split):
+                M[i, j], N[i, j] = N[i, j], M[i, j]
         if not math.isfinite(solve(pivots, middle)):
-            return False
-        product(M[:, :leads], middle, moved, 1.0, 0.0)
-        for i in range(leads, links):
-            for j in range(leads, links):
-                moved[i, j] += M[i, j]
-        product(bottom[:, leads:], moved[leads:], spare, 1.0, 0.0)
+            break
+        product(M[:, :leads], middle, N, 1.0, 1.0)
+        M, N = N, M
         forward, backward = 0.0, 0.0
-        for i in range(leads):
-            for j in range(leads):
-                M[i, j] = moved[i, j]
-                forward += moved[i, j] ** 2
-            for j in range(leads, links):
-                M[i, j] += moved[i, j]
-        for i in range(lags):
-            for j in range(leads):
-                bottom[i, j] += spare[i, j]
-            for j in range(leads, links):
-                bottom[i, j] = spare[i, j]
-                backward += spare[i, j] ** 2
+        for i in range(split):
+            for j in range(split):
+                forward += M[i, j] ** 2
+        for i in range(split, links):
+            for j in range(split, links):
+                backward += M[i, j] ** 2
         # X is off by about |E| |F|. With roots on the circle that shrinks too, but only slowly.
         error = forward * backward
         if max(forward, backward) < 0.1 and error < 1e-28 and error <= 1e-6 * before:
-            return True
+            return M, True
         if not error < 1e200:
-            return False
+            break
         before = error
-    return False
+    return M, False

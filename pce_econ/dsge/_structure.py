@@ -1,12 +1,14 @@
 """What the pattern of a Jacobian says, worked out once for a model.
 
-The linear model is ``F+ E x_(t+1) + F0 x_t + F- x_(t-1) + Fe e_t = 0``. Two things make it cheap:
+The linear model is ``F+ E x_(t+1) + F0 x_t + F- x_(t-1) + Fe e_t = 0``. Three things help:
 
 * Equations and variables are put in upper block triangular order. Elimination then fills little
   in, never mixes blocks, and gives exact zeros where one block cannot affect another.
 * F+ and F- are each written as a product L R with the least inner dimension that the pattern
   allows. A few *links*, R x, then carry all that passes from one period to the next. A link is one
   variable, or all the leads (or lags) of one equation.
+* *Passive* variables, such as observed growth rates, affect no link. They are left out until the
+  dynamics are known.
 """
 
 from graphlib import TopologicalSorter
@@ -35,48 +37,46 @@ class Structure(NamedTuple):
         For each nonzero of [R+; R-]: its variable, link and value.
     variables : ndarray
         For each variable: its position in the model, and among the lagged ones (or -1).
-    leads, lags : int
-        The numbers of links of each kind. Those for leads come first.
+    counts : ndarray
+        The number of passive variables, which come first. Then those of the links, in their
+        order: for leads, for lags, and for the lags that passive equations alone hold.
     """
 
     entries: Array
     left: Array
     right: Array
     variables: Array
-    leads: int
-    lags: int
+    counts: Array
 
 
 def analyse(n: int, rows: Array, columns: Array) -> Structure:
     """Build the tables for a Jacobian [lag | current | lead | shocks] with `n` equations."""
     timing = np.minimum(columns // n, SHOCK)
     index, moving = columns - n * timing, timing != SHOCK
-    equations, variables = _block_order(n, rows[moving], index[moving])
+    equations, variables, passive = _block_order(n, rows[moving], index[moving], timing[moving])
     lagged = np.unique(index[timing == LAG])
     state = np.full(n, -1)
     state[lagged] = np.arange(len(lagged))
     rows = np.argsort(equations)[rows]
     index[moving] = np.argsort(variables)[index[moving]]
 
-    left: set[tuple[int, int, int]] = set()
-    right: set[tuple[int, int, int]] = set()
-    one, counts = len(rows), []
-    for kind in (LEAD, LAG):
-        at = np.flatnonzero(timing == kind)
-        by_variable = _covering_columns(n, rows[at], index[at])[index[at]]
-        keys = 2 * np.where(by_variable, index[at], rows[at]) + by_variable
-        distinct, links = np.unique(keys, return_inverse=True)
-        for entry, link, alone in zip(at, links + sum(counts), by_variable, strict=True):
+    links: dict[tuple[int, bool, int], int] = {}
+    left, right, one, ends = set(), set(), len(rows), [0]
+    for kind, active in ((LEAD, True), (LAG, True), (LAG, False)):
+        at = np.flatnonzero((timing == kind) & ((rows >= passive) == active))
+        by_variable = _covering_columns(n, rows[at], index[at])[index[at]] | (not active)
+        places = np.where(by_variable, index[at], rows[at])
+        for place, alone, entry in sorted(zip(places, by_variable, at, strict=True)):
+            link = links.setdefault((kind, alone, place), len(links))
             left.add((rows[entry], link, entry if alone else one))
             right.add((index[entry], link, one if alone else entry))
-        counts.append(len(distinct))
+        ends.append(len(links))
     return Structure(
         np.column_stack((rows, index, timing)).astype(np.int64),
         np.array(sorted(left), dtype=np.int64).reshape(-1, 3),
         np.array(sorted(right), dtype=np.int64).reshape(-1, 3),
         np.column_stack((variables, state[variables])).astype(np.int64),
-        counts[0],
-        counts[1],
+        np.array([passive, *np.diff(ends)], dtype=np.int64),
     )
 
 
@@ -85,21 +85,25 @@ def _graph(n: int, rows: Array, columns: Array) -> csr_array:
     return csr_array((np.ones(len(rows)), places), shape=(n, n))
 
 
-def _block_order(n: int, rows: Array, columns: Array) -> tuple[Array, Array]:
-    """Order equations and variables so that each block depends on later blocks alone."""
+def _block_order(n: int, rows: Array, columns: Array, timing: Array) -> tuple[Array, Array, int]:
+    """Order equations and variables so that blocks depend on later ones. Count the passive."""
     equation_of = maximum_bipartite_matching(_graph(n, rows, columns), perm_type="row")
     if (equation_of < 0).any():  # singular at all parameters, which the QZ method will report
-        return np.arange(n), np.arange(n)
+        return np.arange(n), np.arange(n), 0
     owners = np.argsort(equation_of)[rows]
     count, block = connected_components(_graph(n, owners, columns), connection="strong")
-    sorter: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(range(count), ()))
+    users: dict[int, set[int]] = {each: set() for each in range(count)}
     for user, used in zip(block[owners].tolist(), block[columns].tolist(), strict=True):
-        if user != used:
-            sorter.add(used, user)
-    rank = np.argsort(list(sorter.static_order()))
+        users[used] |= {user} - {used}
+    order = list(TopologicalSorter(users).static_order())
+    active = np.zeros(count, dtype=bool)
+    active[block[columns[timing != CURRENT]]] = active[block[owners[timing == LEAD]]] = True
+    for each in order:
+        active[each] |= any(active[user] for user in users[each])
     # Within a block, eliminating the variables of few equations first keeps the fill small.
-    variables = np.lexsort((np.bincount(columns, minlength=n), rank[block]))
-    return equation_of[variables], variables
+    keys = np.bincount(columns, minlength=n), np.argsort(order)[block], active[block]
+    variables = np.lexsort(keys)
+    return equation_of[variables], variables, int(n - active[block].sum())
 
 
 def _covering_columns(n: int, rows: Array, columns: Array) -> Array:
