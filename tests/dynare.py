@@ -10,6 +10,7 @@ EXAMPLES = Path("/usr/share/doc/dynare/examples")
 
 # Responses come from the decision rule, since Dynare leaves out those that are nearly zero.
 SOLUTION = """
+if isempty(options_.qz_criterium), options_.qz_criterium = 1 + 1e-6; end
 [dr, info, M_] = resol(0, M_, options_, oo_);
 assert(info(1) == 0);
 n = M_.orig_endo_nbr;

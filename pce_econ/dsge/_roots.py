@@ -1,5 +1,6 @@
 """Roots of the static equations: damped Newton steps, with slower and surer methods behind."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -9,9 +10,8 @@ from .._types import Array
 from ._compile import Compiled
 from ._spec import Expr
 
-Function = Callable[[Array], tuple[Array, Array]]
-
-_ROUNDING = 1e-13
+# From the unknowns to the residuals, their Jacobian, and the sum of each residual's terms in size.
+Function = Callable[[Array], tuple[Array, Array, Array]]
 
 
 class StaticEquations:
@@ -30,17 +30,18 @@ class StaticEquations:
         slopes = [residuals[row].diff(unknowns[column]) for row, column in entries]
         self._shape = len(residuals), len(unknowns)
         self._rows, self._columns = np.array(entries, dtype=np.int64).reshape(-1, 2).T
-        self._compiled = Compiled([*given, *unknowns], [*residuals, *slopes])
+        terms = [sum(map(abs, each.args)) if each.is_Add else 0 for each in residuals]
+        self._compiled = Compiled([*given, *unknowns], [*residuals, *terms, *slopes])
 
     def at(self, given: Array) -> Function:
-        """Return the map from the unknowns to the residuals and their Jacobian."""
+        """Return the equations as a function of the unknowns alone."""
         count = self._shape[0]
 
-        def function(x: Array) -> tuple[Array, Array]:
-            out, jacobian = np.empty(count + len(self._rows)), np.zeros(self._shape)
+        def function(x: Array) -> tuple[Array, Array, Array]:
+            out, jacobian = np.empty(2 * count + len(self._rows)), np.zeros(self._shape)
             self._compiled.into(np.concatenate((given, x)), out)
-            jacobian[self._rows, self._columns] = out[count:]
-            return out[:count], jacobian
+            jacobian[self._rows, self._columns] = out[2 * count :]
+            return out[:count], jacobian, out[count : 2 * count]
 
         return function
 
@@ -76,10 +77,10 @@ class StaticEquations:
 
             def part(
                 values: Array, rows: Array = rows, columns: Array = columns
-            ) -> tuple[Array, Array]:
+            ) -> tuple[Array, Array, Array]:
                 x[columns] = values
-                residuals, jacobian = function(x)
-                return residuals[rows], jacobian[np.ix_(rows, columns)]
+                residuals, jacobian, terms = function(x)
+                return residuals[rows], jacobian[np.ix_(rows, columns)], terms[rows]
 
             if (root := _persist(part, guess[columns])) is None:
                 return None
@@ -106,32 +107,42 @@ class StaticEquations:
 
 
 def newton(function: Function, x: Array, steps: int = 100) -> Array | None:
-    """Return a root near `x`, or None. Directions that no equation fixes stay where they are."""
+    """Return a root near `x`, or None. Directions that no equation fixes stay where they are.
+
+    Each residual is judged against the size of its own equation, so units do not matter, and a
+    point far out where all terms fade is not taken for a root.
+    """
     with np.errstate(all="ignore"):
-        residuals, jacobian = function(x)
+        residuals, jacobian, terms = function(x)
         for remaining in range(steps, -1, -1):
             sizes = np.maximum(np.abs(x), 1.0)
-            scales = np.abs(jacobian) @ sizes
-            weights = 1 / np.where(scales > _ROUNDING, scales, 1.0)
+            scales = np.abs(jacobian) @ sizes + terms
+            weights = 1 / np.where(scales > 0, scales, 1.0)
             errors = residuals * weights
             misfit = errors @ errors
-            if not np.isfinite(misfit + scales.sum()):
+            if not math.isfinite(misfit + scales.sum()):
                 return None
             if misfit < 1e-31 or not remaining:
                 break
             step = sizes * _least_squares(jacobian * sizes * weights[:, None], errors)
             for halvings in range(1 if misfit < 1e-26 else 25):
                 trial = x - step / 2**halvings
-                values, slopes = function(trial)
-                errors = values * weights
-                if errors @ errors < (1 - 1e-4 / 2**halvings) * misfit and np.isfinite(
-                    slopes.sum()
-                ):
-                    x, residuals, jacobian = trial, values, slopes
+                result = function(trial)
+                errors = result[0] * weights
+                better = errors @ errors < (1 - 1e-4 / 2**halvings) * misfit
+                if better and math.isfinite(result[1].sum()):
+                    x, (residuals, jacobian, terms) = trial, result
                     break
             else:
                 break
-    return x if misfit < 1e-22 else None
+        if misfit > 1e-22:
+            return None
+        # With no capital nothing is produced: a root, but one at which the slopes blow up.
+        if scales.max() > 1e4:
+            nudged = function(x + 1e-8 * sizes)
+            if (scales > 10 * (np.abs(nudged[1]) @ sizes + nudged[2]) + 1e4).any():
+                return None
+    return x
 
 
 def _least_squares(matrix: Array, target: Array) -> Array:

@@ -34,9 +34,14 @@ def shifted(expression: Expr, periods: int) -> Expr:
     return expression.xreplace(moves)
 
 
+def bundle(expressions: Iterable[Expr]) -> Expr:
+    """Return one expression that holds many, so that a pass visits their common parts once."""
+    return se.function_symbol("all", se.S.Zero, *expressions)
+
+
 def substitute(expressions: Iterable[Expr], values: Mapping[Expr, Any]) -> list[Expr]:
     """Replace symbols in many expressions at once, which keeps their common parts shared."""
-    return list(se.function_symbol("all", *expressions).xreplace(dict(values)).args)
+    return list(bundle(expressions).xreplace(dict(values)).args[1:])
 
 
 class Equation(NamedTuple):

@@ -24,7 +24,7 @@ from ..errors import (
     warn,
 )
 from ._compile import Compiled
-from ._spec import Equation, Expr, ModelSpec, dated, dates, fixed, substitute
+from ._spec import Equation, Expr, ModelSpec, bundle, dated, dates, fixed, substitute
 from ._steady import FromFunction, Numerical, SteadyStateFunction, from_file
 
 
@@ -40,6 +40,7 @@ class Slices(NamedTuple):
     trends: slice
     needed: slice
     residuals: slice
+    excess: slice
 
 
 class System:
@@ -110,8 +111,9 @@ class System:
             list(spec.trends.values()),
         ]
         self._find_needed([*(each for part in parts for each in part), *residuals], steady_state)
-        # A missing value could hide in a comparison, so one cell sums all that are needed.
-        parts += [[se.Add(*map(fixed, self._needed))], residuals]
+        # A missing value could hide in a comparison, so one cell is NaN if any needed one is.
+        parts += [[se.atan(se.Add(*map(fixed, self._needed)))], residuals]
+        parts.append(self._excess(residuals, slopes, [levels[name] for name in self.variables]))
         inputs = [fixed(name) for name in (*self.parameter_names, *self.derived, *spec.variables)]
         self._linearise = Compiled(inputs, [each for part in parts for each in part])
         sizes = [len(self.calibration), len(self.derived), len(self.variables)]
@@ -161,12 +163,12 @@ class System:
         self._steady.into(parameters, out)
         self._linearise.into(out, out, 0, known)
         # BLAS sums a part of the vector several times faster than NumPy slices it.
-        if dasum(out, checks, size - checks) < 1e-11 and dasum(out, size - start, start) < math.inf:
+        if dasum(out, checks, size - checks) <= 1 and dasum(out, size - start, start) < math.inf:
             return out
         return self._examine(parameters, out)
 
     def _examine(self, parameters: Array, out: Array) -> Array:
-        """Judge a result that is not right to rounding: accept it, do better, or say why not."""
+        """Judge a result that failed the quick check: accept it, do better, or say why not."""
         if missing := [name for name in self._needed if math.isnan(parameters[self._places[name]])]:
             causes = "".join(
                 f"\n  {name}: {self._gaps[name]}" for name in missing if name in self._gaps
@@ -185,7 +187,7 @@ class System:
                 f"parameters. {self._advice}"
             )
         if failures := self._failures(out):
-            if self.spec.check_steady_state or not np.isfinite(out[self.slices.residuals]).all():
+            if self._strict or not np.isfinite(out[self.slices.residuals]).all():
                 raise SteadyStateError(f"{self._advice} These equations do not hold:{failures}")
             if not self._warned:
                 self._warned = True
@@ -199,27 +201,34 @@ class System:
                 "This equation has no finite derivative at the steady state. Look for a log, "
                 f"root or ratio of zero.\n  {self.equations[rows[0]].source}"
             )
-        if not np.isfinite(out[self.slices.shock_cov.start :]).all():
+        if not np.isfinite(out[self.slices.shock_cov.start : self.slices.needed.stop]).all():
             raise SteadyStateError(
                 "A parameter, shock variance or observation trend is not finite."
             )
         return out
 
-    def _failures(self, out: Array) -> str:
-        """List the equations that the steady state does not solve, worst first.
+    def _excess(self, residuals: list[Expr], slopes: list[Expr], levels: list[Expr]) -> list[Expr]:
+        """Return each residual as a multiple of what it is allowed to be.
 
-        Dynare allows a residual of about 1e-5, and files with rounded numbers lean on that. Here
-        the allowance shrinks for an equation whose terms are all small, and grows for huge ones.
+        Dynare allows about 1e-5, and files with rounded numbers lean on that. Here the allowance
+        shrinks for an equation whose terms are all small, and grows for one with huge terms.
         """
+        sizes = [1 + abs(level) for level in levels] * 3 + [1] * len(self.shocks)
+        terms: list[list[Expr]] = [[] for _ in self.equations]
+        for row, column, slope in zip(self.rows, self.columns, slopes, strict=True):
+            terms[row].append(abs(slope) * sizes[column])
+        rows = [*range(len(self.spec.equations)), *self.spec.static_equations]
+        return [
+            residual / (1e-5 * scale / (1 + scale) + 1e-11 * scale + 1e-300)
+            for residual, scale in zip(
+                residuals, (se.Add(*terms[row]) for row in rows), strict=True
+            )
+        ]
+
+    def _failures(self, out: Array) -> str:
+        """List the equations that the steady state does not solve, worst first."""
         residuals = out[self.slices.residuals]
-        sizes = np.maximum(np.abs(out[self.slices.steady_state]), 1.0)
-        sizes = np.concatenate((sizes, sizes, sizes, np.ones(len(self.shocks))))
-        with np.errstate(all="ignore"):
-            terms = np.nan_to_num(np.abs(out[self.slices.jacobian]) * sizes[self.columns], posinf=1)
-            scales = np.bincount(self.rows, terms, len(self.equations))
-            scales = scales[[*range(len(self.spec.equations)), *self.spec.static_equations]]
-            allowed = np.maximum(1e-5 * np.minimum(scales, 1), 1e-11 * scales) + 1e-13
-            excess = np.nan_to_num(np.abs(residuals) / allowed, nan=np.inf)
+        excess = np.where(np.isfinite(residuals), np.abs(out[self.slices.excess]), np.inf)
         worst = [row for row in np.argsort(-excess, kind="stable")[:5] if excess[row] > 1]
         return "".join(
             f"\n  residual {residuals[row]:.3g} in {self._checked[row].source}" for row in worst
@@ -250,6 +259,9 @@ class System:
         values, self._gaps = dict(spec.calibration), dict(spec.gaps)
         self._steady: Compiled | Numerical | FromFunction
         self._second_try = None
+        # Only a steady state that is stated can go unchecked. A search must end at a root.
+        stated = function is not None or (spec.closed_form is not None and not spec.unknowns)
+        self._strict = spec.check_steady_state or not stated
         if function is not None:
             self._steady = FromFunction(function, spec, static)
             self.derived = self._steady.derived
@@ -266,7 +278,7 @@ class System:
             self._steady, self._second_try = from_file(spec, self.calibration, self.derived, static)
             self._advice = (
                 "Check the steady_state_model block."
-                if spec.closed_form is not None and not spec.unknowns
+                if stated
                 else "No steady state was found from the first guesses. Improve them in initval, "
                 "or pass a Python function as steady_state=."
             )
@@ -278,14 +290,13 @@ class System:
 
     def _find_needed(self, expressions: list[Expr], function: SteadyStateFunction | None) -> None:
         """Sort the parameters into those that the results depend on and the rest."""
-        everything = se.function_symbol("all", *expressions)
-        used = everything.free_symbols
+        used = bundle(expressions).free_symbols
         if function is None:
             stated = self.spec.closed_form or {}
             wanted = [
                 stated[name] for name in stated if name not in self.derived or fixed(name) in used
             ]
-            used |= se.function_symbol("all", *wanted).free_symbols
+            used |= bundle(wanted).free_symbols
         self._needed = [name for name in self.parameter_names if fixed(name) in used]
         idle = [name for name in self.parameter_names if fixed(name) not in used]
         self.unused = () if function is not None else tuple(idle)
@@ -313,7 +324,7 @@ def _reduce(spec: ModelSpec) -> tuple[tuple[Equation, ...], dict[str, str]]:
 
     far = {
         dated(name, shift): reach(name, shift)
-        for name, shift in dates(se.function_symbol("all", *(each.residual for each in equations)))
+        for name, shift in dates(bundle(each.residual for each in equations))
         if abs(shift) > (name not in spec.shocks)
     }
     if far:
@@ -330,7 +341,7 @@ def _leads(equations: Sequence[Equation], name: str) -> bool:
 
 def _at_rest(expressions: list[Expr], levels: dict[str, Expr]) -> list[Expr]:
     """Put every variable and shock at its steady level."""
-    moving = dates(se.function_symbol("all", *expressions))
+    moving = dates(bundle(expressions))
     return substitute(expressions, {dated(name, shift): levels[name] for name, shift in moving})
 
 

@@ -37,8 +37,8 @@ def _normpdf(exp: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _by_sign(x: Expr, above: Any, below: Any) -> Expr:
-    # The last branch gives zero the slope 0, as in Dynare.
-    return se.Piecewise((above, se.Gt(x, 0)), (below, se.Lt(x, 0)), (0, True))
+    # Zero has a branch of its own, which gives it the slope 0 as in Dynare.
+    return se.Piecewise((above, se.Gt(x, 0)), (0, se.Ge(x, 0)), (below, True))
 
 
 _SMOOTH = ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
@@ -73,14 +73,16 @@ FUNCTIONS = {
     "round": Function((1,), lambda x: np.trunc(x + np.copysign(0.5, x))),
 }
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+# Each comparison's value where the left side is less, equal and greater. SymEngine's own test of
+# equality will not do, since it tells 1 from 1.0.
 _TESTS = {
-    "<": (operator.lt, se.Lt),
-    ">": (operator.gt, se.Gt),
-    "<=": (operator.le, se.Le),
-    ">=": (operator.ge, se.Ge),
-    "==": (operator.eq, se.Eq),
-    "!=": (operator.ne, se.Ne),
-    "~=": (operator.ne, se.Ne),
+    "<": (1, 0, 0),
+    ">": (0, 0, 1),
+    "<=": (1, 1, 0),
+    ">=": (0, 1, 1),
+    "==": (0, 1, 0),
+    "!=": (1, 0, 1),
+    "~=": (1, 0, 1),
 }
 
 
@@ -95,6 +97,7 @@ class Scope:
     """Evaluates the trees of one statement. Subclasses say what names and calls mean."""
 
     matlab = False
+    finite = False  # whether a constant that is not finite is an error at once
 
     def __init__(self, code: Code) -> None:
         self.code = code
@@ -123,7 +126,9 @@ class Scope:
                 return self._join(parts[0].update(value="=="), operand, 0.0)
             return -operand if parts[0] == "-" else operand
         if node.data == "power" and len(parts) > 3 and not self.matlab:
-            raise self.fail("a^b^c is ambiguous, and Dynare refuses it. Add brackets.", parts[1])
+            raise self.code.error(
+                "a^b^c is ambiguous, and Dynare refuses it. Add brackets.", parts[1]
+            )
         result, *operands = map(self.scalar, parts[::2])
         if node.data == "sum" and len(operands) > 8 and not isinstance(result, float):
             # Adding terms one by one takes quadratic time.
@@ -161,23 +166,29 @@ class Scope:
         if isinstance(left, float) and isinstance(right, float):
             if sign[0] in "|&":
                 return float(bool(left or right if sign[0] == "|" else left and right))
-            rule = _TESTS[sign][0] if sign in _TESTS else _ARITHMETIC.get(sign, operator.pow)
-            return float(rule(np.float64(left), right))
+            if sign in _TESTS and math.isnan(left) | math.isnan(right):
+                return math.nan
+            if sign in _TESTS:
+                return float(_TESTS[sign][(left >= right) + (left > right)])
+            return float(_ARITHMETIC.get(sign, operator.pow)(np.float64(left), right))
         if sign[0] in "|&":
             raise self.fail(f"{sign} is not an operator of Dynare's equations.", token)
         if sign == "/" and right == 0:
-            raise self.fail("This divides by zero.", token)
+            return self._finite(math.nan)
         if sign == "^" and isinstance(right, float) and right.is_integer() and abs(right) <= 64:
             return self._finite(left) ** int(right)
         left, right = self._finite(left), self._finite(right)
         if sign in _TESTS:
-            return se.Piecewise((1, _TESTS[sign][1](left, right)), (0, True))
+            less, equal, more = _TESTS[sign]
+            return se.Piecewise(
+                (less, se.Lt(left, right)), (more, se.Gt(left, right)), (equal, True)
+            )
         return _ARITHMETIC.get(sign, operator.pow)(left, right)
 
     def _finite(self, value: Any) -> Expr:
-        if isinstance(value, float) and not math.isfinite(value):
+        if self.finite and isinstance(value, float) and not math.isfinite(value):
             raise self.fail(
-                "A constant here is past the limit of floating point, or is not a real number."
+                "A constant here divides by zero, is not real, or is past the limit of 1e308."
             )
         return symbolic(value)
 

@@ -1,14 +1,16 @@
 """The model block and the steady_state_model block, as SymEngine expressions."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import symengine as se
 from lark import Token, Tree
 
 from ...errors import listing, unknown_name
-from .._spec import Equation, Expr, dated, dates, fixed, shifted
+from .._spec import Equation, Expr, bundle, dated, dates, fixed, shifted
 from ._algebra import FUNCTIONS, Scope, symbolic
 from ._declarations import Trend
 from ._statements import Statement
@@ -66,13 +68,13 @@ class _Symbols(Scope):
 class ModelBlock(_Symbols):
     """The equations of all model blocks, detrended and in Dynare's timing."""
 
+    finite = True
+
     def __init__(self, blocks: Sequence[Statement], space: Workspace) -> None:
         super().__init__(space)
         self.equations: list[Equation] = []
         self.static: dict[int, Equation] = {}
         self.expectations: dict[str, Equation] = {}
-        self._reach: dict[tuple[str, bool], int] = {}
-        self._trends: list[tuple[str, Expr, bool]] = []
         tables = (self.names.deflators, self.names.growth)
         # A deflator may hold a variable that has one of its own, so the last goes first.
         trends = [pair for table in tables for pair in reversed(table.items())]
@@ -112,7 +114,11 @@ class ModelBlock(_Symbols):
     def _check(self, header: Code) -> None:
         variables = self.names.variables
         everything = [each.residual for each in (*self.equations, *self.expectations.values())]
-        used = {name for name, _ in dates(se.function_symbol("all", *everything))}
+        reach = {
+            (name, shift > 0): abs(shift)
+            for name, shift in sorted(dates(bundle(everything)), key=lambda date: abs(date[1]))
+        }
+        used = {name for name, _ in reach}
         absent = [name for name in variables if name not in used]
         if len(self.equations) != len(variables) or absent or not variables:
             raise header.error(
@@ -120,7 +126,9 @@ class ModelBlock(_Symbols):
                 + (f" No equation holds {listing(absent)}." if absent else "")
                 + " Each variable needs one equation."
             )
-        if len(variables) + len(self.expectations) + sum(self._reach.values()) > MOST_VARIABLES:
+        if not self.names.shocks:
+            raise header.error("The model has no shocks. Declare at least one with varexo.")
+        if len(everything) + sum(max(far - 1, 0) for far in reach.values()) > MOST_VARIABLES:
             raise header.error(
                 f"With its leads and lags the model is past the limit of {MOST_VARIABLES:,} "
                 "variables."
@@ -131,12 +139,13 @@ class ModelBlock(_Symbols):
 
     def call(self, name: Token, groups: list[list[Node]]) -> Any:
         word, shape = name.lower(), [len(group) for group in groups]
-        if name in self.defined:
-            raise self.fail(f"The local {name} cannot take a lead or lag.", name)
-        if name in self.names.kinds:
+        if name in self.names.kinds or name in self.defined:
             if shape != [1]:
                 raise self.fail(f"{name} takes one lead or lag, as in {name}(-1).", name)
-            return self._at(name, self._shift(name, groups[0][0]))
+            shift = self._shift(name, groups[0][0])
+            if name in self.defined:
+                return shifted(symbolic(self.defined[name]), shift)
+            return self._at(name, shift)
         if word == "expectation" and shape == [1, 1]:
             return self._expectation(self._shift(name, groups[0][0]), groups[1][0])
         if word in ("steady_state", "diff") and shape == [1]:
@@ -158,10 +167,7 @@ class ModelBlock(_Symbols):
             return fixed(name)
         if kind == "deterministic shock":
             return self.space.initial.get(name, 0.0)
-        shift -= name in self.names.predetermined
-        key = name, shift > 0
-        self._reach[key] = max(self._reach.get(key, 0), abs(shift) - (kind != "shock"))
-        return dated(name, shift)
+        return dated(name, shift - (name in self.names.predetermined))
 
     def _shift(self, name: Token, node: Node) -> int:
         shift = self.scalar(node)
@@ -175,13 +181,10 @@ class ModelBlock(_Symbols):
 
     def _expectation(self, shift: int, node: Node) -> Expr:
         inner = symbolic(self.scalar(node))
-        if any(name in self.names.growth for name, _ in dates(inner)) or any(
-            name in self.names.deflators for name, _ in dates(inner)
-        ):
+        if any(name in self.names.growth | self.names.deflators for name, _ in dates(inner)):
             raise self.fail("EXPECTATION of a variable with a trend is out of scope.")
         name = f"EXPECTATION[{len(self.expectations) + 1}]"
         self.expectations[name] = Equation(shifted(inner, -shift), str(self.code))
-        self._reach[name, False] = abs(shift) * (1 + len(dates(inner)))
         return dated(name, shift)
 
     def _at_rest(self, inner: Expr) -> Expr:
@@ -204,23 +207,38 @@ class ModelBlock(_Symbols):
 
     def _detrended(self, residual: Expr) -> Expr:
         """Write each variable as its stationary part times its deflator, with today's trends 1."""
+        today = {}
         for trending, factor, in_logs in self._trends:
             combine, swaps = se.Add if in_logs else se.Mul, {}
             for name, shift in dates(residual):
-                if name != trending:
-                    continue
-                if name in self.names.deflators:
-                    ahead = shift + (name in self.names.predetermined)
-                    new = combine(dated(name, shift), shifted(factor, ahead))
-                else:
+                if name == trending and name in self.names.deflators:
+                    swaps[dated(name, shift)] = combine(dated(name, shift), shifted(factor, shift))
+                elif name == trending:
+                    today[fixed(name)] = symbolic(float(not in_logs))
                     periods = range(min(shift, 0) + 1, max(shift, 0) + 1)
-                    new = combine(int(not in_logs), *(shifted(factor, at) for at in periods))
-                    new = new if shift >= 0 else -new if in_logs else 1 / new
-                swaps[dated(name, shift)] = new
+                    growth = combine(today[fixed(name)], *(shifted(factor, at) for at in periods))
+                    growth = growth if shift >= 0 else -growth if in_logs else 1 / growth
+                    swaps[dated(name, shift)] = combine(fixed(name), growth)
             residual = residual.xreplace(swaps)
         if self._trends and any(name in self.names.growth for name, _ in dates(residual)):
             raise self.fail("A growth factor cannot hold a trend variable.")
-        return residual
+        if today and not self._is_balanced(residual, today):
+            raise self.fail("The trends do not cancel from this equation. Check the deflators.")
+        return residual.xreplace(today)
+
+    def _is_balanced(self, residual: Expr, today: dict[Expr, Expr]) -> bool:
+        """Tell whether other levels of the trends only scale an equation, at two test points."""
+        known = {fixed(name): x for name, x in self.space.parameters.items() if math.isfinite(x)}
+        symbols, ratios = sorted(residual.free_symbols - today.keys(), key=str), []
+        moved = {trend: 1.3 + 0.2 * at for at, trend in enumerate(today)}
+        constants = {symbol: known.get(symbol, 0.6) for symbol in symbols if "()" in symbol.name}
+        for draws in np.random.default_rng(0).uniform(0.3, 0.7, (2, len(symbols))).tolist():
+            point = dict(zip(symbols, draws, strict=True)) | constants
+            ratio = residual.xreplace(point | moved) / residual.xreplace(point | today)
+            if not (ratio.is_Number and ratio.is_real):
+                return True
+            ratios.append(float(ratio))
+        return not abs(ratios[0] - ratios[1]) > 1e-6 * abs(ratios[0])
 
 
 class SteadyStateBlock(_Symbols):

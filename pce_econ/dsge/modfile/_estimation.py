@@ -44,7 +44,6 @@ class Estimated:
     """One line of ``estimated_params``. NaN marks a field that is left empty."""
 
     code: Code
-    early: bool  # whether it comes before the first stoch_simul or estimation
     law: Marginal | None
     start: float
     lower: float
@@ -79,7 +78,7 @@ class EstimatedParameters:
         self.use_calibration = False
         self.has_dsge_weight = False
 
-    def read(self, block: Statement, early: bool) -> None:
+    def read(self, block: Statement) -> None:
         options, kind = block.rest.options(), block.word.removeprefix("estimated_params")
         self.use_calibration |= "use_calibration" in options
         if "overwrite" in options:
@@ -94,7 +93,7 @@ class EstimatedParameters:
             key, fields = self._split(code)
             try:
                 if not kind:
-                    self.entries[key] = self._entry(code, fields, early)
+                    self.entries[key] = self._entry(code, fields)
                 elif key not in self.entries:
                     self._space.skip(code, "names what is not estimated")
                 else:
@@ -119,7 +118,7 @@ class EstimatedParameters:
         values = [math.nan if each is None else self._space.number(each, code) for each in fields]
         return values + [math.nan] * (count - len(values))
 
-    def _entry(self, code: Code, fields: list[Node], early: bool) -> Estimated:
+    def _entry(self, code: Code, fields: list[Node]) -> Estimated:
         words = [each.lower() if isinstance(each, str) else "" for each in fields]
         at = next((at for at, word in enumerate(words) if word.endswith("_pdf")), len(fields))
         if at not in (0, 1, 3) or (at < len(fields) and not 2 <= len(fields) - at - 1 <= 5):
@@ -139,7 +138,11 @@ class EstimatedParameters:
                 law = _law(_SHAPES[words[at]], *moments)
             except (InputError, ArithmeticError) as error:
                 raise code.error(f"This prior is not valid: {error}") from None
-        return Estimated(code, early, law, start, lower, upper)
+            if math.isnan(start):
+                start = moments[0]
+            if isinstance(law, Normal) and not all(map(math.isnan, moments[2:])):
+                self._space.skip(code, "has a third or fourth field, which a normal prior ignores")
+        return Estimated(code, law, start, lower, upper)
 
     def _amend(self, kind: str, key: Key, code: Code, fields: list[Node]) -> None:
         entry, count = self.entries[key], {"_init": 1, "_bounds": 2}.get(kind, 0)
@@ -160,11 +163,12 @@ def _law(family: Any, mean: float, sd: float, third: float, fourth: float) -> Ma
         if len(ends) == 2 and not (math.isnan(mean) and math.isnan(sd)):
             raise InputError("give a uniform its mean and sd, or its two ends, and not both.")
         return Uniform(**ends) if len(ends) == 2 else Uniform(mean=mean, sd=sd)
-    if family is Normal:
-        # Dynare takes these two as bounds, and leaves the density as it is.
-        return Normal(mean, sd).bounded(**ends) if ends else Normal(mean, sd)
     if family is not Beta:
         ends.pop("upper", None)
+    if family is Normal:
+        ends = {}
+    if family in (InverseGamma, InverseGamma1):
+        mean += ends.get("lower", 0)  # for these alone, Dynare's mean is that before the shift
     return family(mean=mean, sd=sd, **ends)
 
 
@@ -177,6 +181,8 @@ def estimation_options(options: Mapping[str, str], folder: Path) -> EstimationOp
             counts[name] = int(text)
         elif name in options:
             unsupported.append(f"{name}={options[name]}")
+    if "prior_trunc" in options and not re.fullmatch(r"0\.?0*|1e-10", options["prior_trunc"]):
+        unsupported.append(f"prior_trunc={options['prior_trunc']}")
     if (order := counts.pop("order", 1)) > 1:
         unsupported.append(f"order={order}")
     if counts.pop("kalman_algo", 0) in (3, 4) or is_on(options, "diffuse_filter"):

@@ -34,8 +34,9 @@ class MacroError(Exception):
 class Evaluator:
     """Macro variables and functions, and the budget of work that all expressions share."""
 
-    def __init__(self) -> None:
-        self.values: ChainMap[str, Any] = ChainMap()
+    def __init__(self, pinned: dict[str, Any]) -> None:
+        self.pinned = pinned
+        self.values: ChainMap[str, Any] = ChainMap(dict(pinned))
         self.functions: dict[str, tuple[list[str], Node]] = {}
         self._steps = 0.0
 
@@ -121,6 +122,16 @@ class Evaluator:
 
     def _conjunction(self, *parts: Node) -> bool:
         return all(self.holds(part) for part in parts[::2])
+
+    def _equality(self, *parts: Node) -> bool:
+        if len(parts) > 3 or not any(isinstance(p, Token) and p in self.pinned for p in parts):
+            return self._chain(*parts)
+        # To Dynare true is not 1. A caller's True must not pick the wrong branch for that.
+        values = self._array(*parts[::2])
+        left, right = (float(each) if isinstance(each, bool) else each for each in values)
+        if type(left) is not type(right):
+            raise MacroError(f"With defines= this compares {_kind(left)} to {_kind(right)}.")
+        return self._apply(parts[1], left, right)
 
     def _membership(self, element: Node, collection: Node) -> bool:
         among = self._weigh(self.value(collection))
@@ -224,6 +235,7 @@ class Evaluator:
                 pairs = itertools.product(map(_as_tuple, left), map(_as_tuple, right))
                 return [self._weigh(first + second) for first, second in pairs]
             case list(), "^", float() if right >= 1 and right.is_integer():
+                self.spend(10 * right)
                 result = left
                 for _ in range(int(right) - 1):
                     result = self._apply("*", result, left)

@@ -16,6 +16,7 @@ from ._source import MOST_CHARACTERS, Line, read_lines
 from ._syntax import Code, Node
 
 MOST_LEVELS = 50
+MOST_LINES = 100_000
 
 _DIRECTIVE = re.compile(r"\s*@#\s*([A-Za-z]*)(.*)", re.DOTALL)
 _ARGUMENT = re.compile(r'(?:"[^"]*"|(?!//|/\*|%).)*', re.DOTALL)
@@ -49,9 +50,7 @@ class _Expander:
         self.output: list[Line] = []
         self.mentioned: set[str] = set()
         self._folders = [path.parent]
-        self._pinned = set(defines)
-        self._macros = Evaluator()
-        self._macros.values.update({name: _from_python(value) for name, value in defines.items()})
+        self._macros = Evaluator({name: _from_python(each) for name, each in dict(defines).items()})
         self._files: dict[Path, list[Line | _Directive]] = {}
         self._trees: dict[tuple[str, str], list[Node]] = {}
         self._open: list[Path] = []
@@ -130,7 +129,7 @@ class _Expander:
             name, parameters, body = self._parse("define", directive.argument, directive.line)
             if parameters is not None and body is not None:
                 macros.functions[str(name)] = [str(each) for each in parameters.children], body
-            elif name not in self._pinned:
+            elif name not in macros.pinned:
                 macros.values[str(name)] = 1.0 if body is None else macros.value(body)
         elif word == "for":
             for _ in macros.loop(*self._parse("loop", directive.argument, directive.line)):
@@ -185,8 +184,11 @@ class _Expander:
         if "@{" in line.text:
             line = line._replace(text=_INSERTION.sub(insert, line.text))
         self._size += len(line.text) + 1
-        if self._size > MOST_CHARACTERS + 1:
-            raise line.error(f"The macros expand past the limit of {MOST_CHARACTERS:,} characters.")
+        if self._size > MOST_CHARACTERS + 1 or len(self.output) == MOST_LINES:
+            raise line.error(
+                f"The text grows past the limit of {MOST_CHARACTERS:,} characters or "
+                f"{MOST_LINES:,} lines."
+            )
         self.output.append(line)
 
     def _parse(self, start: str, text: str, line: Line) -> list[Node]:

@@ -1,7 +1,7 @@
 """The MATLAB lines of a file: the few that can be followed, and the harm that the rest can do."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,7 +24,7 @@ _STATE = re.compile(r"M_\.(params|Sigma_e|H|Correlation_matrix\w*)|M_")
 _HARMLESS = frozenset(
     """clc close clear clearvars figure tic toc format hold grid warning more pause diary dbstop
     addpath rmpath global pkg cd drawnow subplot title disp fprintf axis box legend save beep
-    collect_latex_files dynare_version skipline""".split()  # noqa: SIM905
+    break end dynare_version skipline""".split()  # noqa: SIM905
 )
 
 
@@ -40,7 +40,7 @@ def nest(statements: Iterable[Statement]) -> list[Statement | Control]:
     """Put the statements between a MATLAB keyword and its ``end`` inside a `Control`."""
     top: list[Statement | Control] = []
     stack: list[Control] = []
-    for statement in statements:
+    for statement in _apart(statements):
         code = statement.code
         word = statement.word or first_word(code)
         for control in stack:
@@ -52,14 +52,30 @@ def nest(statements: Iterable[Statement]) -> list[Statement | Control]:
             stack.append(Control())
             body.append(stack[-1])
         if stack and word in _OPENERS + _BRANCHES:
-            rest = code.after(len(word))
-            inline = word in ("else", "otherwise", "try") and rest.text
-            stack[-1].branches.append((word, rest, [Statement("", rest)] if inline else []))
+            stack[-1].branches.append((word, code.after(len(word)), []))
         elif stack and _CLOSER.fullmatch(code.text):
             stack.pop()
         else:
             body.append(statement)
     return top
+
+
+def _apart(statements: Iterable[Statement]) -> Iterator[Statement]:
+    """Split off the keywords that need no comma, as in ``else if x`` and ``disp(x) end``."""
+    for statement in statements:
+        if statement.word:
+            yield statement
+            continue
+        code = statement.code
+        if (word := first_word(code)) in ("else", "otherwise", "try"):
+            yield Statement("", code._replace(text=word))
+            code = code.after(len(word))
+        closes = code.text.endswith((" end", "\tend")) and code.text.count("(") == code.text.count(
+            ")"
+        )
+        for text in (code.text[:-3].rstrip(), "end") if closes else (code.text,):
+            if text:
+                yield Statement("", code._replace(text=text))
 
 
 def first_word(code: Code) -> str:
@@ -96,6 +112,7 @@ class Matlab:
             raise code.error(
                 "Priors written as NAME.prior(...) are not read. Use estimated_params."
             )
+        harmless = word in _HARMLESS or word in space.matlab or "latex" in word
         if setter := _SETTER.fullmatch(code.text):
             self._set_parameter(setter[1], setter[2], code)
         elif assignment := _ASSIGNMENT.match(without_strings(code.text)):
@@ -104,7 +121,7 @@ class Matlab:
             self.distrust(code)
             if word == "load":
                 space.skip(code, "may set MATLAB variables, so earlier ones are dropped")
-        elif word == code.text.rstrip("() ") and not (word in _HARMLESS or "latex" in word):
+        elif word == code.text.rstrip("() ") and not harmless:
             self.distrust(code)
         else:
             self.forget(code)
@@ -121,7 +138,7 @@ class Matlab:
         text = without_strings(code.text) if text is None else text
         self._space.skip(code)
         for name in re.findall(
-            r"(?<![\w.])([A-Za-z_][\w.]*+)\s*+(?:\([^=]{0,200}\)\s*)?=(?!=)", text
+            r"(?<![\w.])([A-Za-z_][\w.]*+)(?=\s*+(?:\([^=]{0,200}\)\s*)?=(?!=))", text
         ):
             self._lose(name, code, why)
         if "set_param_value" in text:

@@ -33,8 +33,14 @@ class Calibration(NamedTuple):
         return self.parameters | sds | {link.parameter: x for link, x in self.links.items()}
 
 
-def gather(stated: Calibration, estimated: EstimatedParameters, space: Workspace) -> dict[str, Any]:
-    """Return the fields of a `ModelSpec` that describe its parameters."""
+def gather(
+    stated: Calibration, estimated: EstimatedParameters, space: Workspace, simulated: bool
+) -> dict[str, Any]:
+    """Return the fields of a `ModelSpec` that describe its parameters.
+
+    Starting values fill the gaps in the calibration. If the model is that of a ``stoch_simul``,
+    `simulated`, a shock's moment that is not set is no gap: Dynare simulates with zero.
+    """
     names, values, links = space.names, stated.values(), list(stated.links)
     priors, start, without_prior = {}, {}, []
     measured = set(stated.sds).union(*(link[1:3] for link in links))
@@ -52,7 +58,7 @@ def gather(stated: Calibration, estimated: EstimatedParameters, space: Workspace
         start[name] = priors[name].mean if math.isnan(first) else first
         if entry.law is None:
             without_prior.append(name)
-        if math.isnan(calibrated) and name not in stated.gaps and (entry.early or not kind):
+        if math.isnan(calibrated) and name not in stated.gaps and not (kind and simulated):
             values[name] = start[name]
     errors = tuple(name for name in names.variables if name in measured)
     moments = [f"stderr_{name}" for name in (*names.shocks, *errors)]

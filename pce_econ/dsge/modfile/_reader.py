@@ -25,7 +25,7 @@ from ._macros import expand
 from ._matlab import Matlab, nest
 from ._parameters import Calibration, gather
 from ._shocks import Shocks
-from ._source import Line, excerpt, read_lines, spans
+from ._source import Line, read_lines
 from ._statements import Scanner, Statement
 from ._syntax import Code
 from ._workspace import UnknownValueError, Workspace
@@ -41,7 +41,7 @@ _FORESIGHT = re.compile(r"simul|extended_path|perfect_foresight\w+")
 # These only print or store something, so passing over them is not worth a warning.
 _WITHOUT_EFFECT = re.compile(
     r"write_latex\w+|resid|model_info|model_diagnostics|model_local_variable|histval|"
-    r"external_function|save_params_and_steady_state|model|steady_state_model|stoch_simul"
+    r"observation_trends|external_function|save_params_and_steady_state|model|steady_state_model|stoch_simul"
 )
 
 
@@ -98,7 +98,8 @@ class _Reader:
         self._matlab = Matlab(self._space, self._shocks, self._options)
         self._homotopy: list[Code] = []
         self._model: tuple[ModelSpec, Calibration] | None = None
-        self._remarks: dict[Line, str] = {}
+        self._later: list[Statement] = []
+        self._simulated = False
 
     def read(self) -> ModelSpec:
         space = self._space
@@ -107,14 +108,14 @@ class _Reader:
                 if _FORESIGHT.fullmatch(statement.word):
                     raise _refusal("Perfect foresight", statement)
         for statement in Flow(space, self._matlab, self._goals).walk(nest(self._statements)):
-            if self._model is None:
-                self._obey(statement)
-            elif statement.word.startswith("estimat"):
+            if self._model is None or statement.word.startswith("estimat"):
                 self._obey(statement)
             else:
                 # Past the model, only what leads to the priors is of use.
+                notes, space.skipped = space.skipped, {}
                 with contextlib.suppress(ModelFileError):
                     self._obey(statement)
+                space.skipped = notes
             if statement.word == "estimation":
                 self._compare_calibrations(statement)
                 break
@@ -129,13 +130,14 @@ class _Reader:
         trends = [entry for block in self._all("observation_trends") for entry in block.entries]
         spec = replace(
             spec,
-            **gather(calibration, self._estimated, space),
+            **gather(calibration, self._estimated, space, self._simulated),
             observed=tuple(self._names.observed),
             trends=observation_trends(trends, space),
             estimation=estimation_options(self._options, self._path.parent),
         )
         self._check_pinned(spec)
-        self._report()
+        if report := space.report(each.code for each in self._later if each.word in ("", "=")):
+            self.warnings.append(report)
         return spec
 
     def _all(self, *words: str) -> list[Statement]:
@@ -160,7 +162,7 @@ class _Reader:
         elif word in ("initval", "endval"):
             self._set_levels(statement)
         elif word.startswith("estimated_params"):
-            self._estimated.read(statement, early=self._model is None)
+            self._estimated.read(statement)
         elif word == "homotopy_setup":
             self._homotopy = list(statement.entries)
         elif word == "load_params_and_steady_state":
@@ -183,7 +185,7 @@ class _Reader:
             if re.search(r"[\[{':@]", text) and "=" not in text:
                 raise UnknownValueError("It takes MATLAB to compute.")
             space.set_parameter(name, space.number(code.parse("assignment")[-1], code))
-            if not math.isfinite(space.parameters[name]):
+            if not math.isfinite(space.parameters[name]) and text.lower().strip("+-") != "inf":
                 raise UnknownValueError("The result is not a finite real number.")
             space.set_variable(name, space.parameters[name])
         except UnknownValueError as why:
@@ -231,6 +233,8 @@ class _Reader:
 
     def _compute(self, statement: Statement) -> None:
         options, word = statement.rest.options(), statement.word
+        if "partial_information" in options:
+            raise _refusal("Partial information", statement)
         if word == "estimation":
             self._options.pop("order", None)
         if word == "stoch_simul" and self._model:
@@ -250,7 +254,9 @@ class _Reader:
                     f"{statement.code}\nThe file asks for order {order}. The solution here is "
                     "of first order."
                 )
-            self._model = self._freeze()
+            self._model, self._simulated = self._freeze(), word == "stoch_simul"
+            at = next(at for at, each in enumerate(self._statements) if each is statement)
+            self._later = self._statements[at + 1 :]
 
     def _defer_steady_state(self) -> None:
         """Let later lines read the steady state, which is computed only if one does."""
@@ -272,14 +278,13 @@ class _Reader:
                 out = system.evaluate(system.vector()).tolist()
             except Error:
                 raise UnknownValueError("It needs a steady state, and none was found.") from None
-            return dict(zip((*system.parameter_names, *system.derived, *system.variables), out))  # noqa: B905
+            names = (*system.parameter_names, *system.derived, *system.variables)
+            return dict(zip(names, out, strict=False))
 
-        stated = (
-            entry.text for block in self._all("steady_state_model") for entry in block.entries
-        )
+        stated = (each.text for block in self._all("steady_state_model") for each in block.entries)
         targets = {name for text in stated for name in re.findall(r"\w+", text.partition("=")[0])}
-        for name in (*self._names.variables, *(targets & self._names.parameters.keys())):
-            space.deferred[name] = results
+        derived = [*(targets & self._names.parameters.keys()), *self._set_externally()]
+        space.deferred |= dict.fromkeys((*self._names.variables, *derived), results)
 
     def _equations(self) -> ModelSpec:
         """Return the model as it stands, without its parameters."""
@@ -293,7 +298,7 @@ class _Reader:
             steady = {"closed_form": block.values, "unknowns": block.unknowns}
             steady["external"] = listing(block.external) if block.external else None
         elif (script := self._beside("_steadystate.m")).is_file():
-            steady = {"external": script.name, "set_externally": self._assigned_in(script)}
+            steady = {"external": script.name, "set_externally": self._set_externally()}
         try:
             criterium = float(self._options.get("qz_criterium", ModelSpec.qz_criterium))
         except ValueError:
@@ -318,8 +323,13 @@ class _Reader:
             **steady,
         )
 
-    def _assigned_in(self, script: Path) -> tuple[str, ...]:
+    def _set_externally(self) -> tuple[str, ...]:
         """Return the parameters that a MATLAB steady-state file gives new values."""
+        if (
+            self._all("steady_state_model")
+            or not (script := self._beside("_steadystate.m")).is_file()
+        ):
+            return ()
         text = "\n".join(line.text.partition("%")[0] for line in read_lines(script))
         found = set(
             re.findall(r"(?:^|;)[ \t]*(\w+)[ \t]*=(?!=)(?![^\n;]*param)", text, re.MULTILINE)
@@ -330,9 +340,7 @@ class _Reader:
         )
 
     def _freeze(self) -> tuple[ModelSpec, Calibration]:
-        spec = self._equations()
-        self._remarks = dict(self._space.skipped)
-        return spec, Calibration.of(self._space, self._shocks)
+        return self._equations(), Calibration.of(self._space, self._shocks)
 
     def _compare_calibrations(self, estimation: Statement) -> None:
         """Warn if the likelihood that Dynare would compute is that of another calibration."""
@@ -357,22 +365,6 @@ class _Reader:
                 raise InputError(f"{name} cannot be set: steady_state_model derives it.")
             if name not in words or name in self._names.kinds:
                 check_choice("parameter", name, spec.calibration)
-
-    def _report(self) -> None:
-        """Add the one warning that lists what was skipped."""
-        skipped = self._space.skipped
-        if not skipped:
-            return
-        matter = [line for line in skipped if skipped[line]]
-        shown = (matter + [line for line in self._remarks if not skipped[line]])[:20]
-        details = "".join(
-            f"\n  line {line.number}: {excerpt(line.text, 70)}"
-            + (f"\n      {skipped[line]}" if skipped[line] else "")
-            for line in shown
-        )
-        self.warnings.append(
-            f"Nothing in a model file is executed. Skipped or noted: lines {spans(skipped)}.{details}"
-        )
 
 
 def _refusal(topic: str, statement: Statement) -> ModelFileError:

@@ -57,8 +57,8 @@ class Shocks:
         old, new = self.sds.get(names[0], 0.0), math.sqrt(value) if word == "var" else abs(value)
         self.sds[names[0]] = new
         for pair, (link, is_correlation) in self.links.items():
-            if is_correlation and names[0] in pair and new > 0:
-                # Dynare keeps the covariance that an earlier block's correlation gave.
+            if is_correlation and names[0] in pair and 0 < new != old:
+                self._space.skip(code, "keeps the covariance of an earlier corr, as Dynare does")
                 self.links[pair] = link * (old / new), True
 
     def pair(self, first: str, second: str) -> Pair:

@@ -46,10 +46,12 @@ COMMANDS = _words("""
     print_bytecode_static_model model_remove var_remove
 """)
 
+_NEVER_NAMES = _words("var varexo parameters varobs stoch_simul estimation set_param_value")
+
 _COMMENT = r"(?:%|//)[^\n]*|/\*[\s\S]*?(?:\*/|\Z)"
 _BLANK = re.compile(rf"[\s;]+|{_COMMENT}")
 _HEAD = re.compile(r"([A-Za-z_]\w*)\s*(=(?!=)|\.)?", re.ASCII)
-_DYNARE = re.compile(rf"""({_COMMENT})|'[^'\n]*'|"[^"\n]*"|\$[^$]*\$|;""")
+_DYNARE = re.compile(rf"""({_COMMENT})|=\s*'[^']*'|'[^'\n]*'|"[^"\n]*"|\$[^$]*\$|;""")
 # After a name or a closing bracket, a quote is a transpose.
 _STRING = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*+'|"[^"\n]*\""""
 _MATLAB = re.compile(rf"({_COMMENT}|#[^\n]*|\.\.\.[^\n]*\n)|{_STRING}|[\n;,()\[\]{{}}]")
@@ -92,12 +94,12 @@ class Scanner:
             if name in self._declared and sign == "=":
                 yield Statement("=", self._dynare())
             elif sign is None and word in BLOCKS:
-                header = self._dynare()
+                header = self._command(word)
                 yield Statement(word, header, list(self._entries(header)))
             elif sign is None and word in COMMANDS:
-                yield Statement(word, self._dynare())
+                yield Statement(word, self._command(word))
             elif sign is None and word == "verbatim":
-                yield from self._verbatim(self._dynare())
+                yield from self._verbatim(self._command(word))
             else:
                 yield from self._matlab(len(self._text))
 
@@ -131,9 +133,23 @@ class Scanner:
                 pieces.append(self._blanked(match))
         raise self._code("", start, start).error("This statement has no closing semicolon.")
 
+    def _command(self, word: str) -> Code:
+        """Read a command or a block's first line, and see that it has not swallowed the next."""
+        code = self._dynare()
+        tail = code.after(len(word)).after_options()
+        if word in BLOCKS or word in ("steady", "check", "resid", "verbatim"):
+            swallowed = bool(tail.text)
+        else:
+            starts = re.findall(r"^[ \t]*(\w+)(\s*=(?![^()]*\)))?", tail.text, re.MULTILINE)
+            swallowed = any(sign or name in BLOCKS or name in _NEVER_NAMES for name, sign in starts)
+        if swallowed:
+            raise code.error(f"A semicolon is missing at the end of this {word} statement.")
+        return code
+
     def _entries(self, header: Code) -> Iterator[Code]:
         while self._skip_blanks():
-            if re.compile(r"end\s*\Z", re.IGNORECASE).match(self._text, self._at):
+            if last := re.compile(r"end\s*\Z", re.IGNORECASE).match(self._text, self._at):
+                self._at = last.end()
                 return
             entry = self._dynare()
             if entry.text.lower() == "end":

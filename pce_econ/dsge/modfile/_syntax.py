@@ -68,11 +68,19 @@ class Code(NamedTuple):
 
     def options(self) -> dict[str, str]:
         """Return the options in the brackets that the text starts with, if it does."""
+        text = self.text[: self._options_end()]
+        return as_options(self._replace(text=text).parse("options")) if text else {}
+
+    def after_options(self) -> "Code":
+        return self.after(self._options_end())
+
+    def _options_end(self) -> int:
         if not self.text.startswith("("):
-            return {}
+            return 0
         ends = zip(_BRACKETS.finditer(self.text), _depths(self.text), strict=True)
-        end = next((match.end() for match, level in ends if level == 0), None)
-        return as_options(self._replace(text=self.text[:end]).parse("options"))
+        if end := next((match.end() for match, level in ends if level == 0), None):
+            return end
+        raise self.error("A bracket is not closed.")
 
     def _explain(self, error: UnexpectedInput) -> str:
         found = getattr(error, "token", None)

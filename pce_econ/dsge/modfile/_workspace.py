@@ -9,7 +9,7 @@ from lark import Token
 from ...errors import ModelFileError, unknown_name
 from ._algebra import Scope
 from ._declarations import Declarations
-from ._source import Line
+from ._source import Line, excerpt, spans
 from ._syntax import Code, Node
 
 _CONSTANTS = {"pi": math.pi, "inf": math.inf, "nan": math.nan, "eps": 2.0**-52}
@@ -53,6 +53,21 @@ class Workspace:
             self.skipped.setdefault(line, "")
         if remark:
             self.skipped[code.lines[0]] = remark
+
+    def report(self, later: Iterable[Code]) -> str:
+        """Word the one warning about skipped lines. Those `later` than the model are only counted."""
+        parts = []
+        if self.skipped:
+            parts.append(f"These lines are skipped, or need a look: {spans(self.skipped)}.")
+            matter = sum(map(bool, self.skipped.values()))
+            for line in sorted(self.skipped, key=lambda each: not self.skipped[each])[
+                : max(matter, 10)
+            ]:
+                remark = self.skipped[line] and f"\n      {self.skipped[line]}"
+                parts.append(f"  line {line.number}: {excerpt(line.text, 80)}{remark}")
+        if after := spans(line for code in later for line in code.lines):
+            parts.append(f"These lines come after the model, and are skipped: {after}.")
+        return "\n".join(["Nothing in a model file is executed.", *parts]) if parts else ""
 
     def set_parameter(self, name: str, value: float) -> None:
         self.parameters[name] = self.pinned.get(name, value)
@@ -116,7 +131,7 @@ class Values(Scope):
         self._space, self.matlab = workspace, matlab
 
     def fail(self, problem: str, at: Node = None) -> Exception:
-        return super().fail(problem, at) if "a^b^c" in problem else UnknownValueError(problem)
+        return UnknownValueError(problem)
 
     def name(self, token: Token) -> Any:
         space = self._space

@@ -1,0 +1,13 @@
+var y pi r obs annual;
+varexo e;
+parameters target drift;
+target = 0.5; drift = 2;
+model(linear);
+y = 0.3*y(-1) + 0.6*y(+1) - 0.2*(r - pi(+1) - 1) + e;
+pi - target = 0.9*(pi(+1) - target) + 0.1*y;
+r = 1 + target + 1.5*(pi - target);
+obs = y - y(-1) + drift;
+annual = 4*obs + r;
+end;
+shocks; var e; stderr 0.01; end;
+stoch_simul(order=1, irf=0, nomoments, noprint);

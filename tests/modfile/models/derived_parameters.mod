@@ -1,0 +1,28 @@
+var c k z gap;
+varexo e;
+parameters alpha beta delta rho ky sigma;
+alpha = 0.33; delta = 0.025; rho = 0.9;
+ky = 10;
+model;
+1/c = beta/c(+1)*(alpha*z(+1)*k^(alpha - 1) + 1 - delta);
+c + k = z*k(-1)^alpha + (1 - delta)*k(-1);
+log(z) = rho*log(z(-1)) + e;
+gap = log(k/STEADY_STATE(k));
+end;
+steady_state_model;
+rental = alpha/ky;
+delta = 0.2/ky;
+beta = 1/(1 + rental - delta);
+z = 1 + e;
+k = 1/ky;
+k = k^(1/(alpha - 1));
+c = k^alpha - delta*k;
+end;
+resid;
+steady;
+check;
+// Both read what the steady command has just computed.
+sigma = (1 - beta)*c;
+capital = oo_.steady_state(2);
+shocks; var e; stderr sigma*capital; end;
+stoch_simul(order=1, irf=0, nomoments, noprint);

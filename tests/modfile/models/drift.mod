@@ -1,0 +1,10 @@
+var p y;
+varexo e;
+model(linear);
+p = 0.1 + p(-1) + y;
+y = 0.5*y(-1) + e;
+end;
+steady_state_model; p = 0; y = 0; end;
+steady(nocheck);
+shocks; var e; stderr 0.01; end;
+stoch_simul(order=1, irf=0, nomoments, noprint);

@@ -1,0 +1,12 @@
+var y z;
+varexo e g;
+varexo_det tax;
+model;
+y = (1 - tax)*g(-1)^2*z + 0.2*y(+1);
+log(z) = 0.5*log(z(-1)) + e*g;
+end;
+initval; g = 1; tax = 0.1; z = 1; y = 1; end;
+endval; g = 2; tax = 0.25; end;
+steady(tolf=1e-13);
+shocks; var e = 1; var g = 0.01; var tax; periods 1:3 5; values 0.3 (0.1 + 0.1); end;
+stoch_simul(order=1, irf=0, nomoments, noprint);

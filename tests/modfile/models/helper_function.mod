@@ -1,0 +1,15 @@
+var c k z;
+varexo e;
+parameters alpha beta delta rho;
+alpha = 0.33; beta = 0.99; delta = 0.025; rho = 0.9;
+model;
+1/c = beta/c(+1)*(alpha*z(+1)*k^(alpha - 1) + 1 - delta);
+c + k = z*k(-1)^alpha + (1 - delta)*k(-1);
+log(z) = rho*log(z(-1)) + e;
+end;
+steady_state_model;
+[k, z] = capital_and_technology(alpha, beta, delta);
+c = k^alpha - delta*k;
+end;
+shocks; var e; stderr 0.01; end;
+stoch_simul(order=1, irf=0, nomoments, noprint);

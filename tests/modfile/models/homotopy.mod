@@ -1,0 +1,12 @@
+var y;
+varexo e;
+parameters a;
+a = 1;
+model;
+y^3 = a + 0.5*y(-1) + e;
+end;
+initval; y = 1; end;
+homotopy_setup; a, 8; end;
+steady(homotopy_mode=1, homotopy_steps=5, tolf=1e-13);
+shocks; var e; stderr 0.01; end;
+stoch_simul(order=1, irf=0, nomoments, noprint);

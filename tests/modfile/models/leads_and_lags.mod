@@ -1,0 +1,14 @@
+var y z w v;
+varexo e u;
+parameters a;
+a = 0.3;
+model;
+log(z) = 0.5*log(z(-1)) + 0.2*log(z(-3)) + e + 0.5*e(-1) + u(-4);
+y = a*y(+3)^0.5*z(+2) + z(-2) + e(+1) + u(+2);
+w = EXPECTATION(-1)(y(+1)*z) + EXPECTATION(-2)(z + e);
+v = EXPECTATION(-1)(w + EXPECTATION(-1)(z(-1))) + y/STEADY_STATE(y) + steady_state(y*z(-1))*e;
+end;
+initval; y = 1; z = 1; w = 2; v = 4; end;
+shocks; var e = 1; var u = 4; end;
+steady(tolf=1e-13);
+stoch_simul(order=1, irf=0, nomoments, noprint);

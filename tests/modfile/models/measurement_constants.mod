@@ -1,0 +1,11 @@
+var y obs annual;
+varexo e;
+parameters drift;
+drift = 2;
+model(linear);
+annual = 4*obs + 1;
+y = 0.3*y(-1) + e;
+2*obs = y - y(-1) + drift;
+end;
+shocks; var e; stderr 0.01; end;
+stoch_simul(order=1, irf=0, nomoments, noprint);

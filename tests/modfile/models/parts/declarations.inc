@@ -1,0 +1,4 @@
+@#for co in countries
+var y_@{co};
+varexo e_@{co};
+@#endfor

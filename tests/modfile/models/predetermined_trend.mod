@@ -1,0 +1,16 @@
+var g;
+trend_var(growth_factor=g) A;
+var(deflator=A) c k;
+predetermined_variables k;
+varexo e;
+parameters alpha beta delta rho;
+alpha = 0.33; beta = 0.99; delta = 0.025; rho = 0.9;
+model;
+log(g) = (1 - rho)*0.005 + rho*log(g(-1)) + e;
+1/c = beta/c(+1)*(alpha*(k(+1)/A(+1))^(alpha - 1) + 1 - delta);
+c + k(+1) = A^(1 - alpha)*k^alpha + (1 - delta)*k;
+end;
+initval; g = 1.005; c = 2; k = 22; end;
+steady(tolf=1e-13);
+shocks; var e; stderr 0.01; end;
+stoch_simul(order=1, irf=0, nomoments, noprint);

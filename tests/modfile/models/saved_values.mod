@@ -1,0 +1,14 @@
+var c k z;
+varexo e;
+parameters alpha beta delta;
+var rho;
+change_type(parameters) rho;
+load_params_and_steady_state('saved_values.txt');
+model;
+1/c = beta/c(+1)*(alpha*z(+1)*k^(alpha - 1) + 1 - delta);
+c + k = z*k(-1)^alpha + (1 - delta)*k(-1);
+log(z) = rho*log(z(-1)) + e;
+end;
+steady(tolf=1e-13);
+shocks; var e; stderr 0.01; end;
+stoch_simul(order=1, irf=0, nomoments, noprint);

@@ -1,0 +1,12 @@
+var x y;
+varexo a b c d;
+parameters s;
+s = 0.2;
+model(linear);
+x = 0.5*x(-1) + a + b;
+y = 0.9*y(+1) + x + c - d;
+end;
+shocks; var a = 1; var b = 2; corr a, b = 0.5; end;
+shocks(overwrite); var b = 3; var c = 1; end;
+M_.Sigma_e(4, 4) = 0.25;
+stoch_simul(order=1, irf=0, nomoments, noprint);

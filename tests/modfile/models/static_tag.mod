@@ -1,0 +1,11 @@
+var a y;
+varexo e;
+model;
+[dynamic] a = a(-1) + e;
+[static] a = 3;
+y = a^2 + 0.5*y(+1);
+end;
+initval; a = 1; y = 1; end;
+steady(tolf=1e-13);
+shocks; var e; stderr 0.01; end;
+stoch_simul(order=1, irf=0, nomoments, noprint);

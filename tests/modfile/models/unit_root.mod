@@ -1,0 +1,10 @@
+var p inflation level;
+varexo e;
+model;
+inflation = 0.5*inflation(-1) + e;
+p = p(-1) + inflation;
+level = exp(p);
+end;
+initval; p = 2; level = exp(p); end;
+shocks; var e; stderr 0.01; end;
+stoch_simul(order=1, irf=0, nomoments, noprint);
