@@ -71,8 +71,7 @@ def _find(table: Table) -> list[int]:
         if unnamed and label(cells[0]) in ("0", "1"):
             table.names[0] = ""  # the row numbers that pandas and R write
         elif _holds_dates(cells, named=unnamed or names[at] in DATE_NAMES):
-            if not unnamed or any(re.search(r"\d{4}|\d/\d", label(cell)) for cell in cells):
-                return [at]
+            return [at]
     return []
 
 

@@ -78,7 +78,7 @@ def _serial(text: str) -> dt.date | None:
 
 
 _SPELT_DAYS = (
-    rf"{_YEAR}{_GAP}(?P<m>\d\d?){_GAP}(?P<d>\d\d?){_CLOCK}",
+    rf"{_YEAR}[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?){_CLOCK}",
     rf"{_YEAR}(?P<m>\d\d)(?P<d>\d\d)",
     rf"(?P<d>\d\d?){_GAP}{{0,2}}{_NAME}{_GAP}{{0,2}}{_SHORT}{_CLOCK}",
     rf"{_NAME} (?P<d>\d\d?)(?:st|nd|rd|th)?,? {_YEAR}{_CLOCK}",
@@ -109,11 +109,11 @@ _READINGS: dict[str, tuple[Reading, str | None]] = {
     ),
     "fractions": (_fraction, None),
     "day first": (
-        _reading(*_SPELT_DAYS, rf"(?P<d>\d\d?){_GAP}(?P<m>\d\d?){_GAP}{_SHORT}{_CLOCK}"),
+        _reading(*_SPELT_DAYS, rf"(?P<d>\d\d?)[-/.](?P<m>\d\d?)[-/.]{_SHORT}{_CLOCK}"),
         None,
     ),
     "month first": (
-        _reading(*_SPELT_DAYS, rf"(?P<m>\d\d?){_GAP}(?P<d>\d\d?){_GAP}{_SHORT}{_CLOCK}"),
+        _reading(*_SPELT_DAYS, rf"(?P<m>\d\d?)[-/.](?P<d>\d\d?)[-/.]{_SHORT}{_CLOCK}"),
         None,
     ),
     "serial": (_serial, None),

@@ -30,8 +30,9 @@ def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             content = file.read(min(path.stat().st_size or MAX_BYTES, MAX_BYTES) + 1)
-    except OSError as error:
-        raise DataError(f"Cannot read the file: {error.strerror}. Check the path.") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise DataError(f"Cannot read the file: {reason}. Check the path.") from None
     _check_bytes(len(content))
     return content
 
@@ -92,10 +93,10 @@ def _merit(text: str, delimiter: str) -> tuple[bool, float, bool]:
     words = [cells for cells, flags in zip(rows, sound, strict=True) if not any(flags)]
     named = any(max(width - 1, min(width, 2)) <= len(cells) <= width + 1 for cells in words)
     good = sum(sum(sound[at]) + sum(map(is_missing, rows[at])) for at in data)
-    if width == 1:  # no delimiter at all
-        return named and delimiter == "\t", len(data) / len(rows) * good / len(data), False
+    if width == 1:  # one column, or else 1,2 under a,b: a real split wins a tie
+        return named and delimiter == "\t", len(data) / len(rows), False
     share = good / sum(len(rows[at]) for at in data)
-    return named, len(data) / len(rows) * (share if delimiter == " " else 1.0), False
+    return named, len(data) / len(rows) * (share if delimiter == " " else 1.0), True
 
 
 def excel_rows(content: bytes, sheet: str | None) -> list[Row]:

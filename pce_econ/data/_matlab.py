@@ -79,7 +79,7 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
             continue
         code, continued, _ = re.split("[%#]", line, maxsplit=1)[0].partition("...")
         for piece in re.split(r"([][(){};,\n])", code + (" " if continued else "\n")):
-            start = start or number
+            start = start or (number if piece.strip() else 0)
             depth += (piece in ("[", "(", "{")) - (piece in ("]", ")", "}"))
             if depth == 0 and piece in (";", ",", "\n"):
                 yield start, "".join(parts).strip()

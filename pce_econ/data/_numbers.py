@@ -41,7 +41,8 @@ def _parse(text: str, mark: str) -> float | None:
     text = text.translate(_SPELLING)
     if not (match := _PATTERNS[mark].fullmatch(text)):
         return None
-    return float((text.replace(match[1], "") if match[1] else text).replace(",", "."))
+    number = float((text.replace(match[1], "") if match[1] else text).replace(",", "."))
+    return number if math.isfinite(number) else None
 
 
 def looks_like_number(cell: Any) -> bool:

@@ -206,6 +206,9 @@ def _from_memory(source: Any) -> tuple[Table, pd.Index]:
         frame = pd.DataFrame(source)
     except (TypeError, ValueError) as error:
         raise DataError(f"The data must be series of one length ({error}).") from None
+    levels = frame.index.names
+    if len(levels) > 1 and all(fold(n) in _dates.DATE_NAMES and n not in frame for n in levels):
+        frame = frame.reset_index()
     columns = [_cells(column) for _, column in frame.items()]
     names = [tidy(str(name)) for name in frame.columns]
     return Table(names, columns, range(1, len(frame) + 1)), frame.index
@@ -219,9 +222,9 @@ def _cells(column: pd.Series) -> Any:
 
 
 def _refuse_empty_rows(table: Table) -> None:
-    if empty := table.empty_rows():
+    if line := table.first_empty_line():
         raise DataError(
-            f"Row {table.lines[empty[0]]} is empty, and without dates that is ambiguous: it may be "
+            f"Row {line} is empty, and without dates that is ambiguous: it may be "
             "spacing or a period with nothing observed. Delete the row, or write NaN in it."
         )
 

@@ -15,6 +15,8 @@ from ._dates import DATE_NAMES, looks_like_date
 from ._numbers import is_missing, looks_like_number
 
 MAX_CELLS = 20_000_000
+# A spoilt number, whose row is data with an error in it rather than a title or a footnote.
+_SLIP = re.compile(r"(\w+ )?[-+(.~<>$]?\d[\d.,]*+\S{0,3}|#\S+[!?]|#+|[-+]?inf(inity)?", re.I)
 Row = tuple[int, list[Any]]  # a line number and its cells
 
 
@@ -35,12 +37,12 @@ class Table:
     lines: Sequence[int]
     delimiter: str | None = None
 
-    def empty_rows(self) -> list[int]:
-        """Return the positions of the rows that hold nothing, not even a mark."""
-        if any(isinstance(cells, np.ndarray) for cells in self.columns):
-            return []
-        rows = enumerate(zip(*self.columns, strict=True))
-        return [at for at, row in rows if all(isinstance(c, str) and not c for c in row)]
+    def first_empty_line(self) -> int | None:
+        """Return the first row that holds nothing, or only the dashes of a rule."""
+        for line, row in zip(self.lines, zip(*self.columns, strict=True), strict=True):
+            if all(isinstance(cell, str) and not cell.strip("-–—") for cell in row):
+                return line
+        return None
 
     def drop_rows(self, positions: Collection[int]) -> None:
         """Remove the rows at these positions."""
@@ -101,7 +103,7 @@ def from_rows(
 ) -> Table:
     """Find the header, drop titles and footnotes, and return the columns below it."""
     rows = [(line, [tidy(cell) for cell in cells]) for line, cells in rows]
-    while rows and (not _filled(rows[-1][1]) or _is_note(rows[-1][1], marks)):
+    while rows and (not _filled(rows[-1][1]) or _is_text(rows[-1][1], marks)):
         rows.pop()
     if not rows:
         raise DataError("There are no numbers. Give a row of names, and then a row per period.")
@@ -130,12 +132,7 @@ def _is_text(cells: list[Any], marks: Collection[Any]) -> bool:
     """Tell whether a row has words, and neither numbers nor dates."""
     if any(looks_like_number(cell) or looks_like_date(cell) for cell in cells):
         return False
-    return not all(is_missing(cell, marks) for cell in cells)
-
-
-def _is_note(cells: list[Any], marks: Collection[Any]) -> bool:
-    """Tell a footnote from a last row of data with a slip in it."""
-    return _is_text(cells, marks) and not any(re.match(r"[-+.]?\d", cell) for cell in cells)
+    return not all(is_missing(cell, marks) or _SLIP.fullmatch(str(cell)) for cell in cells)
 
 
 def _find_line(rows: list[Row], line: int) -> int:
@@ -153,28 +150,28 @@ def _find_header(rows: list[Row], marks: Collection[Any]) -> int:
     width = statistics.median_high([_filled(rows[at][1][1:]) for at in data] or [0])
     fit = {at: min(width, _filled(rows[at][1][1:])) for at in words}
     best = [at for at in words if fit[at] == max(fit.values())]
-    below = [at for at in data if best and at > best[0]]
-    above = [rows[at][1] for at in data if best and at < best[0]]
-    # A full row of numbers above the names would be data that is lost.
-    if not below or any(
-        sum(map(looks_like_number, cells)) >= max(width, 1) + (width == 1) for cells in above
-    ):
-        raise DataError(
-            "No row of names was found above the numbers. Add one, or pass header= with its row "
-            "number if some names are numbers."
-        )
+    full = [at for at in data if _filled(rows[at][1][1:]) >= width]
 
     def merit(at: int) -> tuple[bool, bool, int]:
         names = [fold(cell) for cell in rows[at][1] if cell != ""]
         return not DATE_NAMES.isdisjoint(names), len(set(names)) == len(names), at
 
-    return max((at for at in best if at < below[0]), key=merit)
+    if below := [at for at in full if best and at > best[0]]:
+        top = max((at for at in best if at < below[0]), key=merit)
+        # A row of numbers above the names would be data that is lost.
+        numbers = (sum(map(looks_like_number, cells)) for _, cells in rows[:top])
+        if all(count < max(width, 1) + (width == 1) for count in numbers):
+            return top
+    raise DataError(
+        "No row of names was found above the numbers. Add one, or pass header= with its row "
+        "number if some names are numbers."
+    )
 
 
 def _align(names: list[str], body: list[Row]) -> list[str]:
     """Check that each line of text has a cell for each name, lest values land in other columns."""
     full = [(line, cells) for line, cells in body if _filled(cells)]
-    if all(len(cells) == len(names) + 1 and cells[-1] != "" for _, cells in full):
+    if all(len(cells) == len(names) + 1 for _, cells in full) and any(c[-1] for _, c in full):
         first = [cells[0] for _, cells in full]
         counted = first == [str(row + 1) for row in range(len(first))] and len(names) > 1
         if fold(names[0]) not in DATE_NAMES and (counted or all(map(looks_like_date, first))):

@@ -95,9 +95,14 @@ class Runner:
         self._shape: tuple[int, ...] | None = None
         self._labels: Labels | None = None
         self._visits: Counter[bytes] = Counter()
-        self._store = None if store is None else self._open(store)
-        if seed is None and self._store is not None:
-            self.rng = generator(self._store.seed)
+        self._store: Store | None = None
+        self._checked = False
+        if store is not None:
+            self._store = Store(store, sorted(self.names), self.qoi.is_stochastic)
+            self._shape, self._labels = self._store.shape, self._store.labels
+            self._checked = self._check(self._store, store)
+            if seed is None:
+                self.rng = generator(self._store.seed)
         self._noise_key = self.rng.bytes(16) if self.qoi.is_stochastic else b""
 
     def __enter__(self) -> Self:
@@ -110,8 +115,8 @@ class Runner:
         """End the workers and close the store."""
         self._workers.close()
         if self._store is not None:
-            # A function that counts or caches its calls has changed, yet is the same function.
-            self._store.trust(fingerprint(self.qoi))
+            if self._checked:  # a function that counts or caches its calls now looks different
+                self._store.trust(fingerprint(self.qoi))
             self._store.close()
 
     def run(self, points: Array) -> Runs:
@@ -235,10 +240,8 @@ class Runner:
             raise EvaluationError(f"At {describe_point(self.names, point)}: {error}") from None
         return value
 
-    def _open(self, path: FilePath) -> Store:
-        """Open the store, and test it on one of its runs if the function may have changed."""
-        store = Store(path, sorted(self.names), self.qoi.is_stochastic)
-        self._shape, self._labels = store.shape, store.labels
+    def _check(self, store: Store, path: FilePath) -> bool:
+        """Repeat one stored run if the function may have changed. False if that run now fails."""
         mark = fingerprint(self.qoi)
         if len(store) and mark not in store.trusted:
             key, seed, expected, tolerance = store.witness()
@@ -253,18 +256,19 @@ class Runner:
                     f"store {path} has a value. The stored runs are used unchecked.",
                     ReliabilityWarning,
                 )
-                return store
-            with contextlib.suppress(EvaluationError):
-                if np.all(np.abs(self._conform(result, point) - expected) <= tolerance):
-                    store.trust(mark)
-            if mark not in store.trusted:
+                return False
+            try:
+                agrees = np.all(np.abs(self._conform(result, point) - expected) <= tolerance)
+            except EvaluationError:
+                agrees = np.False_
+            if not agrees:
                 raise InputError(
                     f"The store {path} was made for another function: at {place} it holds "
                     f"{expected.tolist()!r:.60}, but this one gives {result!r:.60}. Choose "
                     "another folder, or delete that one."
                 )
         store.trust(mark)
-        return store
+        return True
 
 
 def _reason(result: Any) -> str | None:

@@ -68,7 +68,8 @@ class Store:
 
     def _read(self, record: dict[str, Any], size: int) -> None:
         if "function" in record:
-            self.trusted.add(record["function"])
+            # A function that left no run says nothing of the runs that come after it.
+            self.trusted = (self.trusted if self._runs else set()) | {record["function"]}
         elif "shape" in record:
             self.shape = tuple(record["shape"])
             self.labels = record["labels"] and tuple(map(tuple, record["labels"]))
@@ -97,8 +98,8 @@ class Store:
     def trust(self, fingerprint: str) -> None:
         """Record that the function with this fingerprint gives the stored values."""
         if fingerprint not in self.trusted:
-            self._append({"function": fingerprint})
-            self.trusted.add(fingerprint)
+            self._append(record := {"function": fingerprint})
+            self._read(record, 0)
 
     def witness(self) -> tuple[Array, int | None, Array, Array]:
         """Return the point, seed and value of a run to test a function on, and a tolerance."""

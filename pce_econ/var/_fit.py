@@ -12,6 +12,8 @@ from ._regression import Conjugate, Models, Regression, bootstrap
 from ._restrictions import LONG_RUN, Restrictions
 from ._rotations import Conditions, Structure, check_instrument, median_target, normalise
 
+_FEWEST_DRAWS = 10
+
 
 @dataclass(eq=False)
 class Fit:
@@ -70,10 +72,13 @@ class Fit:
         point = normalise(at_estimate.search(rng, tries), unsigned) if exact else None
         found = Conditions(regression, wanted, models, weights).search(rng, tries)
         draws = normalise(found, unsigned, point)
-        if 2 * len(draws.factor) < self.count:
-            warn(
-                f"Only {len(draws.factor)} of {self.count} draws meet the restrictions. The data "
-                "may speak against them; if they are just narrow, raise tries=.",
-                ReliabilityWarning,
-            )
+        kept = len(draws.factor)
+        message = (
+            f"Only {kept} of {self.count} draws meet the restrictions. The data may speak against "
+            "them; if they are just narrow, raise tries=."
+        )
+        if kept < _FEWEST_DRAWS:
+            raise InputError(message)
+        if 2 * kept < self.count:
+            warn(message, ReliabilityWarning)
         return Structure(wanted.shocks, scheme, point or median_target(regression, draws), draws)

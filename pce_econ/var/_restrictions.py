@@ -10,7 +10,7 @@ import pandas as pd
 from .._checks import check_choice, check_count, check_names
 from .._types import Array
 from ..data import read_data, select_series
-from ..errors import DataError, InputError
+from ..errors import DataError, InputError, listing
 from ._regression import Regression
 
 LONG_RUN = -1  # as a horizon: the sum of the responses at all horizons
@@ -61,6 +61,8 @@ def recursive(regression: Regression, scheme: str, order: Sequence[str] | None) 
     )
     series = regression.series
     shocks = series if order is None else list(check_names("series", order, series))
+    if left_out := [name for name in series if name not in shocks]:
+        raise InputError(f"order must name every series. Add {listing(left_out)}.")
     responses = [
         Response(shock, series.index(name), horizon, int(row == shock))
         for shock in range(len(shocks))

@@ -141,13 +141,13 @@ class VAR(Tabular):
         DataFrame
             Row 0 is impact, and the columns are (shock, variable), as for a model's solution.
         """
-        paths = self._regression.responses(self._models(quantile), periods)
+        paths = self._responses(quantile, periods)
         return self._by_shock(_at(paths.cumsum(axis=1) if cumulative else paths, quantile))
 
     def irf_covariance(self, periods: int = 40) -> Array:
         """Return the covariance of ``irf(periods).to_numpy().ravel()`` over the draws."""
         check_count("periods", periods, 1, _MOST_MATCHED // len(self.series) // len(self.shocks))
-        paths = self._regression.responses(self._models(0.5), periods).swapaxes(2, 3)
+        paths = self._responses(0.5, periods).swapaxes(2, 3)
         return np.atleast_2d(np.cov(paths.reshape(len(paths), -1), rowvar=False))
 
     def variance_decomposition(
@@ -254,7 +254,7 @@ class VAR(Tabular):
         shocks = check_names("shock", shocks or self.shocks[:8], self.shocks)
         series = check_names("series", series or self.series[:8], self.series)
         if check_choice("kind of plot", kind, kinds) == "irf":
-            paths = self._regression.responses(self._models(0.5), periods)
+            paths = self._responses(0.5, periods)
             bands = [self._by_shock(band) for band in np.quantile(paths, _BANDS, axis=0)]
             return _var.plot_responses(self.irf(periods), bands, shocks, series)
         if kind == "forecast":
@@ -318,6 +318,12 @@ class VAR(Tabular):
         if quantile is None:
             return self._structure.point if self._structure else self._fit.estimate
         return self._structure.draws if self._structure else self._fit.draws
+
+    def _responses(self, quantile: float | None, periods: int) -> Array:
+        paths = self._regression.responses(self._models(quantile), periods)
+        # A restricted zero must be exact: matching would give its rounding error a huge weight.
+        paths[np.abs(paths) < 1e-13 * np.sqrt(np.diag(self.covariance))[:, None]] = 0
+        return paths
 
     def _length(self, periods: int, quantile: float | None, paths: int = 0) -> int:
         """Check that results for this many periods fit in memory."""
