@@ -215,7 +215,7 @@ def _moments(model: Any, variables: Iterable[str] | None, lags: int | None, size
     series = [variables] if isinstance(variables, str) else list(variables)
     if lags is None:
         lags = max(4, math.ceil(2 * size / max(len(series), 1) ** 2))
-    return model.moments(variables=series, lags=lags, means=True)
+    return model.moments(variables=series, lags=lags, means=True, cross=True)
 
 
 def _points(

@@ -63,7 +63,7 @@ def dependence(jacobian: Array, error: Array, tol: float | None = None) -> Depen
     lengths, noise = np.linalg.norm([jacobian, error], axis=2)
     clear = lengths > 3 * noise
     level = np.median(noise[clear] / lengths[clear]) if clear.any() else lengths.any()
-    level = min(max(3 * float(level), 1e-10), 0.01)
+    level = min(max(3 * float(level), 1e-9), 0.01)
     for axis in 1, 0:
         lengths, noise = np.linalg.norm([jacobian, error], axis=axis + 1, keepdims=True)
         divisor = np.maximum(np.maximum(lengths, noise / level), 1e-300)

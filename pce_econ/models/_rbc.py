@@ -8,9 +8,10 @@ from types import MappingProxyType
 import numpy as np
 
 from .._types import Array
-from ..dsge import Engine, Layout, Logs, Model
+from ..dsge import Engine, Layout, Logs, Model, Projection
 from ..errors import SolutionError
 from ._files import bundled_system
+from ._rbc_global import rbc_projection
 
 _PARAMETERS = ("zeta", "eta", "rho", "beta", "delta", "gamma", "sigma")
 _ROWS = ("K", "z", "Y", "C", "N", "I")
@@ -50,6 +51,27 @@ class RBC(Model):
             except SolutionError:
                 known["gamma"] = math.nan
         return MappingProxyType({name: known[name] for name in _PARAMETERS})
+
+    def projection(
+        self, degree: int = 4, *, capital_range: float = 0.2, productivity_range: float = 3.0
+    ) -> Projection:
+        """Return the model with a global solution: hours as a Chebyshev polynomial in K and z.
+
+        Parameters
+        ----------
+        degree : int
+            The total degree.
+        capital_range : float
+            K runs from its steady state times ``1 - capital_range`` to that divided by the same.
+        productivity_range : float
+            z runs over this many unconditional standard deviations each way.
+
+        Returns
+        -------
+        Projection
+        """
+        ranges = capital_range, productivity_range
+        return rbc_projection(self._engine, self.parameters, degree, *ranges)
 
     def _engine(self, names: Collection[str] = ()) -> Engine:
         main = self._main
