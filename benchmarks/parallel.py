@@ -75,9 +75,7 @@ def overhead():
         workers.map(large, range(2))
         ours = seconds(lambda: workers.map(large, range(2)))
         peer = seconds(lambda: parallel(joblib.delayed(large)(item) for item in range(2)))
-    print(
-        f"| A repeated call of a 1 MB function on two workers | {ours * 1e6:,.0f} | {peer * 1e6:,.0f} |"
-    )
+    print(f"| A repeated call of a 1 MB function | {ours * 1e6:,.0f} | {peer * 1e6:,.0f} |")
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..errors import DataError
@@ -49,7 +50,8 @@ def _is_dated(index: pd.Index) -> bool:
     if isinstance(index, pd.MultiIndex):
         return False
     if index.dtype.kind in "iuf" and fold(index.name) not in DATE_NAMES:
-        return False
+        # Rows 1900 to 1999 of a long table are not years, and as years they would be regular.
+        return _runs_like_years(index) and not (np.diff(index) == 1).all()
     return _holds_dates(index.tolist(), named=fold(index.name) in DATE_NAMES)
 
 
@@ -70,9 +72,20 @@ def _find(table: Table) -> list[int]:
         cells, unnamed = table.columns[at], at == 0 and names[0] in ("", "unnamed: 0")
         if unnamed and label(cells[0]) in ("0", "1"):
             table.names[0] = ""  # the row numbers that pandas and R write
-        elif _holds_dates(cells, named=unnamed or names[at] in DATE_NAMES):
+        elif _holds_dates(cells, named=unnamed or names[at] in DATE_NAMES) or (
+            at == 0 and _runs_like_years(cells)
+        ):
             return [at]
     return []
+
+
+def _runs_like_years(cells: Any) -> bool:
+    """Tell whether numbers lie among the years, and mostly step by a year, quarter or month."""
+    texts = [label(cell).replace(",", ".") for cell in cells[:50]]
+    if len(texts) < 8 or not all(re.fullmatch(r"(18|19|20)\d\d(\.\d+)?", t) for t in texts):
+        return False
+    steps = 12 * np.abs(np.diff([float(text) for text in texts]))
+    return any(np.mean(np.abs(steps - months) < 0.1) > 0.7 for months in (1, 3, 12))
 
 
 def _holds_dates(cells: Any, named: bool) -> bool:
@@ -92,7 +105,7 @@ def _holds_dates(cells: Any, named: bool) -> bool:
 
 
 def _join(years: Sequence[Any], parts: Sequence[Any], letter: str) -> list[str]:
-    """Write a year and its quarter or month as one label. A year may stand in its first row only."""
+    """Join years and their quarters or months. A year may stand in its first row only."""
     labels, year = [], ""
     for cell, part in zip(years, map(label, parts), strict=True):
         year = year if is_missing(cell) else label(cell)

@@ -55,8 +55,8 @@ def detrend(
     for at in find_columns(names, [log] if isinstance(log, str) else list(log)):
         if (bad := values[:, at] <= 0).any():
             raise DataError(
-                f"{names[at]!r} is {values[bad, at][0]:g} at {frame.index[bad][0]}, and has no log. "
-                "Pass log= the names of the positive series."
+                f"{names[at]!r} is {values[bad, at][0]:g} at {frame.index[bad][0]}, and has no "
+                "log. Pass log= the names of the positive series."
             )
         values[:, at] = np.log(values[:, at])
     least = _DEGREES.get(method, 1) + 2 - (method == "difference")

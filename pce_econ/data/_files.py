@@ -16,7 +16,7 @@ from ._dates import looks_like_date
 from ._numbers import is_missing, looks_like_number
 from ._table import Row, check_size, tidy
 
-MAX_BYTES = 256 * 2**20
+MAX_BYTES = 128 * 2**20
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

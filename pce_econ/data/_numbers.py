@@ -38,7 +38,8 @@ def is_missing(cell: Any, marks: Collection[Any] = ()) -> bool:
 
 
 def _parse(text: str, mark: str) -> float | None:
-    text = text.translate(_SPELLING)
+    if not text.isascii() or "d" in text.lower():
+        text = text.translate(_SPELLING)
     if not (match := _PATTERNS[mark].fullmatch(text)):
         return None
     number = float((text.replace(match[1], "") if match[1] else text).replace(",", "."))
@@ -102,9 +103,9 @@ def to_numbers(
                 return np.array(cells, dtype=object)
             row = parsed.index(None)
             raise DataError(
-                f"{cells[row]!r:.40} in row {lines[row]} of {name!r} is not a plain number. Correct "
-                "it, pass missing=[...] to read_data if it marks a missing value, or leave the "
-                "series out with columns=."
+                f"{cells[row]!r:.40} in row {lines[row]} of {name!r} is not a plain number. "
+                "Correct it, pass missing=[...] to read_data if it marks a missing value, or leave "
+                "the series out with columns=."
             )
         values = np.array(parsed, dtype=float)
     if codes := [code for code in marks if not isinstance(code, str)]:

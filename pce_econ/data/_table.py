@@ -14,7 +14,7 @@ from ..errors import DataError, listing, unknown_name
 from ._dates import DATE_NAMES, looks_like_date
 from ._numbers import is_missing, looks_like_number
 
-MAX_CELLS = 20_000_000
+MAX_CELLS = 5_000_000
 # A spoilt number, whose row is data with an error in it rather than a title or a footnote.
 _SLIP = re.compile(r"(\w+ )?[-+(.~<>$]?\d[\d.,]*+\S{0,3}|#\S+[!?]|#+|[-+]?inf(inity)?", re.I)
 Row = tuple[int, list[Any]]  # a line number and its cells

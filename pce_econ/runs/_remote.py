@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 import traceback
+import warnings
 from collections.abc import Callable
 from typing import IO, Any
 
@@ -22,10 +23,10 @@ _MOST_FUNCTIONS = 4
 _thread = threading.local()
 
 
-def apply(function: Callable[[Any], Any], items: list[Any]) -> tuple[list[Any], float]:
-    """Return the function's value at each item, and the seconds that they took."""
+def apply(function: Callable[[Any], Any], items: list[Any]) -> tuple[list[Any], float, list[Any]]:
+    """Return the value at each item, the seconds taken, and the warnings to pass on (none)."""
     start = time.perf_counter()
-    return [function(item) for item in items], time.perf_counter() - start
+    return [function(item) for item in items], time.perf_counter() - start, []
 
 
 def work(token: str, code: bytes | None, items: bytes, limit_threads: bool) -> bytes | None:
@@ -42,8 +43,15 @@ def work(token: str, code: bytes | None, items: bytes, limit_threads: bool) -> b
                 del functions[next(iter(functions))]
             functions[token] = _load(code), (thread_limiter() if limit_threads else None)
         function, limiter = functions[token]
-        with limiter() if limiter else contextlib.nullcontext():
-            return bytes(cloudpickle.dumps(apply(function, _load(items))))
+        with contextlib.ExitStack() as stack:
+            if limiter:
+                stack.enter_context(limiter())
+            caught = []
+            if threading.current_thread() is threading.main_thread():  # filters are global
+                caught = stack.enter_context(warnings.catch_warnings(record=True))
+            results, seconds, _ = apply(function, _load(items))
+        given = list(dict.fromkeys((str(each.message), each.category) for each in caught))
+        return bytes(cloudpickle.dumps((results, seconds, given)))
     except (Exception, KeyboardInterrupt) as error:
         return _pickled_error(error)
 

@@ -8,13 +8,13 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from numbers import Integral
 from pickle import loads
+from types import MethodType
 from typing import Any, Self, TypeVar
-
-import cloudpickle
 
 from .._checks import check_count
 from .._display import progress_bar
-from ..errors import EvaluationError, InputError
+from ..errors import EvaluationError, InputError, warn
+from ._packing import pack
 from ._pool import Pool, WorkerLostError
 from ._remote import apply, thread_limiter, work
 
@@ -31,8 +31,14 @@ class _Shipment:
 
     def __init__(self, function: Callable[[Any], Any], pickled: bool) -> None:
         self.function, self.token = function, uuid.uuid4().hex
-        self.code = _pack(function) if pickled else b""
+        self.code = pack(function) if pickled else b""
         self.seconds = float("inf")
+
+    def holds(self, function: Callable[[Any], Any]) -> bool:
+        """Tell whether this is the same function. A method is a new object at every mention."""
+        return function is self.function or (
+            isinstance(function, MethodType) and function == self.function
+        )
 
 
 class Workers:
@@ -84,7 +90,7 @@ class Workers:
     def map(
         self, function: Callable[[Item], Result], items: Iterable[Item], *, label: str | None = None
     ) -> list[Result]:
-        """Return ``[function(item) for item in items]``, with a progress bar if it has a `label`."""
+        """Return ``[function(item) for item in items]``, with a progress bar titled `label`."""
         items = list(items)
         results: list[Any] = [None] * len(items)
         with (
@@ -110,9 +116,10 @@ class Workers:
         no result waits in a worker for others.
         """
         if self.is_serial:
-            yield from enumerate(map(function, items))
+            for index, item in enumerate(items):
+                yield index, function(item)
             return
-        if self._shipment is None or self._shipment.function != function:
+        if self._shipment is None or not self._shipment.holds(function):
             self._shipment = _Shipment(function, pickled=not self._threaded)
         running: dict[Future[Any], range] = {}
         try:
@@ -167,18 +174,20 @@ class Workers:
             if answer is None:
                 again.append(span)
                 continue
-            results, seconds = answer
+            results, seconds, warnings = answer
             shipment.seconds = max(seconds / len(span), 1e-6)
             yield from zip(span, results, strict=True)
+            for message, category in warnings:
+                warn(message, category)
 
     def _submit(self, shipment: _Shipment, items: list[Any], with_code: bool) -> Future[Any]:
         if self._executor is None:
             self._pool = self._pool or Pool(self.size)
-            return self._pool.submit(shipment.token, shipment.code, _pack(items))
+            return self._pool.submit(shipment.token, shipment.code, pack(items))
         if self._threaded:
             return self._executor.submit(apply, shipment.function, items)
         code = shipment.code if with_code or len(shipment.code) < _SMALL_CODE else None
-        return self._executor.submit(work, shipment.token, code, _pack(items), True)
+        return self._executor.submit(work, shipment.token, code, pack(items), True)
 
     def _answer(self, future: Future[Any]) -> Any:
         try:
@@ -227,16 +236,6 @@ def _next(finished: queue.SimpleQueue[Future[Any]]) -> Future[Any]:
     while True:  # a wait without a timeout would miss Ctrl-C on Windows
         with contextlib.suppress(queue.Empty):
             return finished.get(timeout=0.2)
-
-
-def _pack(value: Any) -> bytes:
-    try:
-        return bytes(cloudpickle.dumps(value))
-    except Exception as error:
-        raise InputError(
-            f"The function cannot be sent to worker processes ({error}). Open files, locks and "
-            "connections inside the function, or run without n_jobs and executor."
-        ) from error
 
 
 def _job_count(n_jobs: Any) -> int:

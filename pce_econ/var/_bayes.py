@@ -22,6 +22,7 @@ from ._regression import (
     check_draws,
     checked_regression,
     complete_sample,
+    triangular,
 )
 from ._result import VAR
 
@@ -135,7 +136,7 @@ class _Model:
                     f"The scale of {name!r} is {spread:.3g}: it follows its own past exactly. "
                     "Leave the series out, or give it a positive scale=."
                 )
-        self._root = np.linalg.qr(regression.rows, mode="r")  # stands for all the data
+        self._root = triangular(regression.rows)  # stands for all the data
         self._energy = float(np.square(self._root[:, : regression.size]).sum() / regression.size)
 
     def _by_series(self, name: str, given: Any, values: Array) -> Array:

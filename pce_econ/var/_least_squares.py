@@ -18,6 +18,7 @@ from ._regression import (
     check_draws,
     checked_regression,
     complete_sample,
+    triangular,
 )
 from ._result import VAR
 
@@ -83,7 +84,7 @@ def _regression(frame: pd.DataFrame, lags: Any, constant: bool) -> Regression:
     rows, names = regression.rows, regression.regressors + regression.series
     # The constant goes first, so that the blame falls on a series.
     order = sorted(range(len(names)), key=lambda at: at != regression.size - 1 or not constant)
-    left = np.abs(np.linalg.qr(rows[:, order], mode="r").diagonal())
+    left = np.abs(triangular(rows[:, order]).diagonal())
     if (redundant := left <= 1e-11 * np.linalg.norm(rows[:, order], axis=0)).any():
         raise DataError(
             f"{names[order[redundant.argmax()]]} is constant, or an exact combination of other "

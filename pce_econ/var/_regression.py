@@ -40,6 +40,11 @@ class Models(NamedTuple):
         return type(self)(*(part[which] for part in self))
 
 
+def triangular(rows: Array) -> Array:
+    """Return the upper triangular R whose R'R is that of the rows."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
 class Conjugate:
     """The matrix-normal inverse-Wishart law that rows of [X Y] give under Jeffreys' prior.
 
@@ -47,10 +52,10 @@ class Conjugate:
     """
 
     def __init__(self, rows: Array, regressors: int, count: int | None = None) -> None:
-        k, self.root = regressors, np.linalg.qr(rows, mode="r")
+        k, root = regressors, triangular(rows)
         self.freedom = (len(rows) if count is None else count) - k
-        self._left, self._right = self.root[:k, :k], self.root[k:, k:]
-        self.mean = np.linalg.solve(self._left, self.root[:k, k:])
+        self._left, self._right = root[:k, :k], root[k:, k:]
+        self.mean = np.linalg.solve(self._left, root[:k, k:])
         self.scale = self._right.T @ self._right
 
     def log_constant(self) -> float:

@@ -38,7 +38,7 @@ class VAR(Tabular):
     lags : int
     series, shocks : list of str
     coefficients, stderr : DataFrame
-        A row per regressor and a column per equation. For a Bayesian VAR, the posterior mean and sd.
+        A row per regressor and a column per equation. In a Bayesian VAR, posterior means and sds.
     covariance, residuals : DataFrame
     criteria : DataFrame or None
         AIC, BIC and Hannan-Quinn by number of lags, if one of them chose it.

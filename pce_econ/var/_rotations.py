@@ -121,7 +121,8 @@ class Conditions:
             met[text] = np.abs((rotation * (form[which] @ rotation)).sum(axis=1)).argmax(1) == shock
         for text, flags in met.items():
             self.hits[text] += int(flags.sum())
-        return rotation[:, :, :named], np.all([rotation.any(axis=1).all(axis=1), *met.values()], 0)
+        whole = np.count_nonzero(rotation, axis=1).min(axis=1) > 0
+        return rotation[:, :, :named], np.all([whole, *met.values()], axis=0)
 
     def search(self, rng: np.random.Generator, tries: int) -> Models:
         """Give each model the first admissible rotation of `tries`, and drop those without one."""

@@ -222,6 +222,13 @@ def test_frames_are_read_as_files_are():
         pe.read_data(np.ones((3, 2)))
 
 
+def test_years_under_any_name_are_checked(read):
+    years = [1966 + quarter / 4 for quarter in range(12)]
+    assert list(read(dated(years[::-1], "t")).y) == list(range(11, -1, -1))
+    with pytest.raises(DataError, match="gap between 1969 and 1971"):
+        pe.read_data(pd.Series(1.0, range(1966, 1980)).drop(1970))
+
+
 def test_series_that_only_resemble_dates_stay_series():
     frame = pd.DataFrame({"y": [1966.0, 1967, 1968], "q": [1.0, 2, 3], "time": [0.3, 0.4, 0.2]})
     assert_frame_equal(pe.read_data(frame), frame)

@@ -1,9 +1,11 @@
+import importlib.util
 import multiprocessing
 import os
 import signal
 import sys
 import threading
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -39,6 +41,19 @@ def test_an_exception_arrives_as_it_is_and_the_workers_go_on(workers):
     with pytest.raises(KeyError, match="b"):
         workers.map(lambda key: {"a": 1}[key], "aba")
     assert workers.map(str.upper, "ab") == ["A", "B"]
+
+
+def test_a_warning_reaches_the_caller(workers):
+    with pytest.warns(pe.PceWarning, match="take care"):
+        workers.map(lambda text: warnings.warn(text, pe.PceWarning, stacklevel=1), ["take care"])
+
+
+def test_a_module_that_was_loaded_from_a_path_travels_whole(workers, tmp_path, monkeypatch):
+    (tmp_path / "model.py").write_text("SCALE = 3\ndef triple(x):\n    return SCALE * x\n")
+    spec = importlib.util.spec_from_file_location("far_away", tmp_path / "model.py")
+    monkeypatch.setitem(sys.modules, "far_away", module := importlib.util.module_from_spec(spec))
+    spec.loader.exec_module(module)
+    assert workers.map(module.triple, [1, 2]) == [3, 6]
 
 
 def test_workers_use_one_blas_thread(workers, monkeypatch):
