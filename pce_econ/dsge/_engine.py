@@ -1,19 +1,21 @@
 """From a vector of some parameters to a model's steady state and policy."""
 
 import copy
-from collections.abc import Callable, Iterable, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from .._checks import check_names, check_number
 from .._types import Array, Params
-from ..errors import InputError, SteadyStateError, listing
+from ..errors import InputError, listing
 from ._solver import Solver
 from ._system import System
 
 Logs: TypeAlias = bool | str | Iterable[str] | None
 Solve: TypeAlias = Callable[[Array], tuple[Array, Array]]
+_AUXILIARY = re.compile(r"(.+)\(([-+]?\d+)\)")
 
 
 class PolicySource(Protocol):
@@ -28,6 +30,11 @@ class Engine:
 
     A solved model is a pair of arrays: the *values* that `System.evaluate` gives, and the *policy*
     [G H] of ``x_t = G s_(t-1) + H e_t``, in level deviations, where s are the lagged variables.
+
+    Attributes
+    ----------
+    origins : list of (str, int)
+        The declared name and the shift behind each variable: ``("k", -1)`` for ``k(-1)``.
     """
 
     def __init__(self, system: System) -> None:
@@ -40,6 +47,8 @@ class Engine:
             self.spec.qz_criterium,
         )
         self.calibration = dict(system.calibration)
+        found = ((name, _AUXILIARY.fullmatch(name)) for name in system.variables)
+        self.origins = [(parts[1], int(parts[2])) if parts else (name, 0) for name, parts in found]
         self.source: PolicySource | None = None
 
     def changed(self, params: Params, source: PolicySource | None) -> "Engine":
@@ -77,33 +86,23 @@ class Engine:
 
         return solve
 
-    def logged(self, logs: Logs, variables: Sequence[str]) -> frozenset[str]:
-        """Return those of `variables` that a ``logs=`` argument puts in logs."""
-        if logs is None:
-            return frozenset(variables if self.spec.loglinear else ())
-        named = not isinstance(logs, bool | np.bool_)
-        if not named and not logs:
-            return frozenset()
+    def logged(self, logs: Logs, needed: Collection[str]) -> Array:
+        """Mark the variables that a ``logs=`` argument puts in logs, where `needed` are in use."""
+        declared = self.spec.variables
+        if logs is None or (isinstance(logs, bool | np.bool_) and not logs):
+            names = set(declared if logs is None and self.spec.loglinear else ())
+            return np.array([name in names for name, _ in self.origins])
         steady = self.values({})[self.system.slices.steady_state]
         # A numerical steady state of zero may come out as a tiny positive number.
-        allowed = {self.system.variables[at] for at in np.flatnonzero(steady > 1e-10)}
-        wanted = set(variables)
-        if not isinstance(logs, bool | np.bool_):
-            wanted &= set(check_names("variable", logs, self.spec.variables))
-        if wanted - allowed if named else not wanted & allowed:
+        names = {name for name, level in zip(declared, steady, strict=False) if level > 1e-10}
+        if isinstance(logs, bool | np.bool_):
+            broken = [] if names & set(needed) else list(needed)
+        else:
+            wanted = check_names("variable", logs, declared)
+            names, broken = set(wanted), [name for name in wanted if name not in names]
+        if broken:
             raise InputError(
-                f"The steady state of {listing(sorted(wanted - allowed))} is not positive, so it "
-                "has no log. It may be a log or a deviation already: leave it out of `logs`."
+                f"The steady state of {listing(broken)} is not positive, so it has no log. It may "
+                "be a log or a deviation already: leave it out of `logs`."
             )
-        return frozenset(wanted & allowed)
-
-
-def positive(levels: Array, names: Sequence[str]) -> Array:
-    """Return the steady state of variables that are wanted in logs, if it allows that."""
-    if not levels.min(initial=1.0) > 0:
-        broken = [name for name, level in zip(names, levels, strict=True) if level <= 0]
-        raise SteadyStateError(
-            f"The steady state of {listing(broken)} is not positive, so it has no log. Name the "
-            "variables that are in logs with logs=[...]."
-        )
-    return levels
+        return np.array([name in names for name, _ in self.origins])

@@ -3,13 +3,15 @@
 import dataclasses
 import math
 from collections.abc import Iterable, Mapping
+from inspect import signature
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import check_choice, check_count
+from .._checks import check_choice, check_count, check_names
 from .._types import Array, Params
+from ..data import read_data
 from ..errors import (
     ConvergenceError,
     InputError,
@@ -38,8 +40,6 @@ class Likelihood(ModelMap):
 
     Attributes
     ----------
-    data : DataFrame
-        The sample, with a column per observed series.
     observed : tuple of str
     filter : str
         The filter that runs at the starting values: the one asked for, or an exact one that
@@ -62,13 +62,16 @@ class Likelihood(ModelMap):
         **sample: Any,
     ) -> None:
         super().__init__(model)
+        own, passed_on = (list(signature(each).parameters) for each in (Likelihood, read_data))
+        check_names("argument", sample, [*own[2:-1], *passed_on[2:]])
         spec = model._engine().spec
         options = spec.estimation
         self.filter = self._filter = check_choice("filter", filter, FILTERS)
         frame, first = read_sample(spec, data, observed, logs is None, sample)
         demean = options.prefilter if demean is None else demean
-        self._data = frame - frame.mean() if demean else frame
-        self._y = np.array(self._data, dtype=float, order="C")
+        self._data, self._deviations = frame, deviations
+        self._offsets = frame.mean().to_numpy() if demean else np.zeros(frame.shape[1])
+        self._y = np.array(frame.to_numpy() - self._offsets, order="C")
         self.observed = tuple(frame.columns)
         self._presample = check_count(
             "presample", options.presample if presample is None else presample, 0
@@ -104,6 +107,7 @@ class Likelihood(ModelMap):
 
     @property
     def data(self) -> pd.DataFrame:
+        """The sample, with a column per observed series."""
         return self._data.copy()
 
     @property
@@ -114,9 +118,9 @@ class Likelihood(ModelMap):
     def __repr__(self) -> str:
         index = self._data.index
         return (
-            f"<Log-likelihood of {self.model.name}: {listing(self.observed)}; {len(index)} periods, "
-            f"{index[0]} to {index[-1]}, presample {self._presample}; {self.filter} filter, "
-            f"{self._observation.initialization} initialization>"
+            f"<Log-likelihood of {self.model.name} for {listing(self.observed)}: {len(index)} "
+            f"periods, {index[0]} to {index[-1]}, presample {self._presample}; {self.filter} "
+            f"filter, {self._observation.initialization} initialization>"
         )
 
     def _examine(self) -> None:
@@ -127,7 +131,7 @@ class Likelihood(ModelMap):
         except (SolutionError, ModelFileError):  # other parameters may do
             return
         try:
-            self.filter = self._general(*process).filter
+            self.filter = self._general(*process)[1]
         except ConvergenceError:
             return
         except StochasticSingularityError:
@@ -139,7 +143,7 @@ class Likelihood(ModelMap):
             self._general(*self._process(start | dict.fromkeys(idle, 0.01)))
         else:
             if not self._observation.trending:
-                warn_of_scale(self._data, self._observation.view, process[0])
+                warn_of_scale(self._y, self._observation.view, process[0])
 
     def _process(self, params: Params) -> tuple[System, Array]:
         observation = self._observation
@@ -169,7 +173,7 @@ class Likelihood(ModelMap):
                     value, status = askf(*process, y, presample)
                     if status == _OK:
                         return value
-                value = float(self._general(process, y))
+                value = self._general(process, y)[0]
             except SolutionError as error:
                 return Rejected(error.cause)
             except StochasticSingularityError:
@@ -186,24 +190,26 @@ class Likelihood(ModelMap):
 
         return loglik
 
-    def _general(self, process: System, y: Array) -> Any:
-        """Run whichever filter applies. The result names it."""
-        process, start = self._observation.started(process)
-        return process.loglik(y, self._filter, self._presample, start, self.observed)
+    def _general(self, process: System, y: Array) -> tuple[float, str]:
+        return self._observation.loglik(process, y, self._filter, self._presample)
 
     def _estimates(self, params: Params, ahead: int | None = None) -> StateEstimates:
         """Smooth all variables, or forecast them `ahead` periods, with their steady state."""
         space, y, values = self._whole(params)
         found = space.smooth(y) if ahead is None else space.forecast(y, ahead)
         time = self._time if ahead is None else self._time[-1] + 1 + np.arange(ahead)
+        series = found.series + self._offsets + np.outer(time, self._observation.slopes(values))
         names = list(self.model.variables)
-        means = pd.Series(self._observation.means(values, names), names)
+        states = found.states[names]
+        if not self._deviations:
+            states = states + self._observation.means(values, names)
+        states[list(self.observed)] = series
         return dataclasses.replace(
             found,
-            states=found.states[names] + means,
+            states=states,
             state_stderr=found.state_stderr[names],
             state_cov=found.state_cov[:, : len(names), : len(names)],
-            series=found.series + np.outer(time, self._observation.slopes(values)),
+            series=series,
         )
 
     def _contributions(self, params: Params) -> Array:

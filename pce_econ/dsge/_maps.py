@@ -12,7 +12,7 @@ from .._checks import check_count, check_names
 from .._types import Array, Params
 from ..errors import ReliabilityWarning, listing, warn
 from ..qoi import Bound, QoI
-from ..statespace._process import check_length
+from ..statespace import check_length
 from ._engine import Engine, Logs
 from ._view import Names, View, chosen, responses
 
@@ -54,14 +54,14 @@ class ModelMap(QoI):
     def bind(self, names: Sequence[str]) -> Bound:
         names = check_names("parameter", names, names)
         engine = self.model._engine(names)
-        if idle := [name for name in names if name in engine.system.unused]:
-            if len(names) < len(self.names):  # to pass the whole calibration is no mistake
-                warn(
-                    f"Nothing in the model depends on {listing(idle)}. Assignments and the shocks "
-                    "block are evaluated once, as in Dynare. Set stderr_<shock> for a shock's "
-                    "size, or define dependent parameters with # or in steady_state_model.",
-                    ReliabilityWarning,
-                )
+        idle = [name for name in names if name in engine.system.unused]
+        if idle and len(names) < len(engine.calibration):  # to pass them all is no mistake
+            warn(
+                f"Nothing in the model depends on {listing(idle)}. Assignments and the shocks "
+                "block are evaluated once, as in Dynare. Set stderr_<shock> for a shock's size, "
+                "or define dependent parameters with # or in steady_state_model.",
+                ReliabilityWarning,
+            )
         return self._bind(engine, names)
 
     @abstractmethod

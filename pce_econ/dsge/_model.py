@@ -175,7 +175,7 @@ class Model(Tabular):
     def impulse_responses(
         self, variables: Names = None, shocks: Names = None, periods: int = 40, *, logs: Logs = None
     ) -> ImpulseResponses:
-        """Return the map to the matrix of `Solution.irf`, with columns labelled ``shock,variable``."""
+        """Return the map to the matrix of `Solution.irf`, with columns ``shock,variable``."""
         return ImpulseResponses(self, variables, shocks, periods, logs)
 
     def likelihood(
@@ -298,15 +298,15 @@ class Model(Tabular):
     ) -> StateEstimates:
         """Estimate every variable and shock in each period, from all the data.
 
-        The options are those of `likelihood`. The result's ``states`` are the variables, in the
-        terms of the data: with their steady state unless the data are deviations.
+        The options are those of `likelihood`. The result's ``states`` are the variables, with
+        their steady state unless ``deviations=True``. Observed ones are in the terms of the data.
         """
         return Likelihood(self, data, **options)._estimates(merge_params(params, {}))
 
     def forecast(
         self, data: Any = None, periods: int = 8, params: Params | None = None, **options: Any
     ) -> StateEstimates:
-        """Forecast every variable for `periods` after the data end, with a result as in `smooth`."""
+        """Forecast every variable for `periods` after the data, with a result as in `smooth`."""
         return Likelihood(self, data, **options)._estimates(merge_params(params, {}), periods)
 
     def variance_decomposition(

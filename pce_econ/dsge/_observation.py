@@ -1,17 +1,17 @@
 """How data relate to a solved model: units, measurement error and the initial state."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from .._checks import check_choice, check_names, check_number
-from .._linalg import lyapunov
+from .._linalg import lyapunov, solve
 from .._types import Array, Params
 from ..errors import InputError
-from ..statespace import StateSpace, System
-from ..statespace._start import Start, partly_free
+from ..statespace import Start, StateSpace, System, partly_free
 from ._engine import Engine, Logs
-from ._view import View
+from ._view import View, selection
 
 _INITIALIZATIONS = ("unconditional", "diffuse", "unknown", "wide")
 _BY_LIK_INIT = {2: "wide", 3: "diffuse", 5: "diffuse"}
@@ -42,10 +42,13 @@ class Observation:
         initialization: str | None,
     ) -> None:
         spec, self._engine, self._deviations = engine.spec, engine, deviations
-        if logs is None and spec.estimation.loglinear:
-            logs = spec.variables
-        self._logged = engine.logged(logs, spec.variables)
+        if logs is None:
+            logs = spec.variables if spec.estimation.loglinear else False
+        self._logged = engine.logged(logs, observed)
         self.view = View(engine, observed, self._logged)
+        lagged = [engine.system.variables[at] for at in engine.system.lagged]
+        self._states = View(engine, lagged, self._logged)
+        self._observed_states = selection(observed, lagged)
         if initialization is None:
             initialization = _BY_LIK_INIT.get(spec.estimation.lik_init, "unconditional")
         self.initialization = check_choice("initialization", initialization, _INITIALIZATIONS)
@@ -55,8 +58,7 @@ class Observation:
         # An error that the file declares is a parameter already, and only its value changes.
         self._added = {f"stderr_{n}": observed.index(n) for n in sizes if n not in spec.measured}
         self._declared = any(name in spec.measured for name in observed)
-        trends = [[name == other for other in spec.trends] for name in observed]
-        self._trends = np.array(trends, dtype=float)
+        self._trends = selection(observed, spec.trends)
         self.trending = bool(self._trends.any())
 
     def bind(
@@ -65,9 +67,9 @@ class Observation:
         """Return a function from a point to the values, the policy and the added errors' sizes."""
         declared = {n: v for n, v in self.error_sizes.items() if n not in self._added}
         own = [at for at, name in enumerate(names) if name not in self._added]
-        solve = engine.changed(declared, engine.source).bind([names[at] for at in own])
+        model = engine.changed(declared, engine.source).bind([names[at] for at in own])
         if not self._added:
-            return lambda point: (*solve(point), None)
+            return lambda point: (*model(point), None)
         start = np.zeros(len(self.view.variables))
         start[list(self._added.values())] = [self.error_sizes[name] for name in self._added]
         sources = np.setdiff1d(np.arange(len(names)), own)
@@ -77,7 +79,7 @@ class Observation:
         def with_errors(point: Array) -> tuple[Array, Array, Array]:
             sizes = start.copy()
             sizes[places] = point[sources]
-            return *solve(point[kept]), sizes
+            return *model(point[kept]), sizes
 
         return with_errors
 
@@ -88,40 +90,49 @@ class Observation:
 
     def process(self, values: Array, policy: Array, sizes: Array | None) -> System:
         """Return the system that the filters take, with the fewest states."""
-        if self.initialization == "wide":
-            return self._a_period_ahead(self.state_space(values, policy, sizes))
-        # A flat prior is flat in all the lagged variables, so none may be left out.
-        process = self.view.process(values, policy, prune=self.initialization == "unconditional")
+        if self.initialization == "unconditional":
+            process = self.view.process(values, policy)
+        else:  # these starts are stated for all the lagged variables, in their own units
+            process, units = self.view.process(values, policy, False), self._states.scale(values)
+            A, B, C = (
+                process.A * units / units[:, None],
+                process.B / units[:, None],
+                process.C * units,
+            )
+            process = System(A, B, C, *process[3:])
         if self._declared or sizes is not None:
-            process = process._replace(obs_cov=self._errors(values, sizes))
+            process = System(*process[:5], self._errors(values, sizes), process.intercept)
         if self._deviations:
             process.intercept[:] = 0.0
         return process
 
-    def started(self, process: System) -> tuple[System, Start | None]:
-        """Return the system and the start to filter with. None is the unconditional start."""
+    def loglik(self, process: System, y: Array, filter: str, presample: int) -> tuple[float, str]:
+        """Return the log-likelihood by whichever filter applies, and that filter's name."""
+        start, first = None, 0.0
         if self.initialization == "unconditional":
-            return self.view.stationary(process), None
-        if self.initialization == "wide":
-            n = len(process.A)
-            return process, Start("given", np.zeros(n), _WIDE * np.eye(n), np.zeros((0, n)))
-        return process, partly_free(self.initialization, process.A, process.noise()[0])
+            process = self.view.stationary(process)
+        elif self.initialization == "wide":
+            start, density = self._after_wide_start(process, y[0])
+            first, y, presample = 0.0 if presample else density, y[1:], max(presample - 1, 0)
+        else:
+            start = partly_free(self.initialization, process.A, process.noise()[0])
+        if not len(y):
+            return first, filter
+        rest = process.loglik(y, filter, presample, start, self.view.variables)
+        return first + rest, rest.filter
 
     def state_space(
         self, values: Array, policy: Array, sizes: Array | None, states: Sequence[str] | None = None
     ) -> StateSpace:
         """Return the model whose states are these variables, or the lagged and observed ones."""
         system, observed = self._engine.system, self.view.variables
-        lagged = [system.variables[at] for at in system.lagged]
+        lagged = self._states.variables
         if states is None:
             states = [name for name in system.variables if name in {*lagged, *observed}]
         view = View(self._engine, states, self._logged)
-        process, columns = (
-            view.process(values, policy, prune=False),
-            list(map(states.index, lagged)),
-        )
+        process, columns = view.process(values, policy, False), list(map(states.index, lagged))
         transition = np.zeros((len(states), len(states)))
-        transition[:, columns] = process.C * view.scale(values)[columns]
+        transition[:, columns] = process.C * self._states.scale(values)
         kind = self.initialization
         if kind == "unconditional" and not lyapunov(process.A, np.eye(len(lagged)))[1]:
             self.view.stationary(self.view.process(values, policy))
@@ -129,7 +140,7 @@ class Observation:
         return StateSpace(
             transition,
             process.shock_cov,
-            np.eye(len(states))[list(map(states.index, observed))],
+            selection(observed, states),
             self._errors(values, sizes),
             None if self._deviations else self.view.means(values),
             shock_loading=process.D,
@@ -141,9 +152,8 @@ class Observation:
         )
 
     def means(self, values: Array, variables: Sequence[str]) -> Array:
-        """Return what to add to some variables' deviations to put them in the data's terms."""
-        means = View(self._engine, variables, self._logged).means(values)
-        return 0.0 * means if self._deviations else means
+        """Return the steady state of some variables, or its log for those in logs."""
+        return View(self._engine, variables, self._logged).means(values)
 
     def slopes(self, values: Array) -> Array:
         """Return the slope of each series' trend."""
@@ -154,12 +164,20 @@ class Observation:
             return np.diag(np.zeros(len(self.view.variables)) if sizes is None else sizes**2)
         return self.view.errors(values) + (0.0 if sizes is None else np.diag(sizes**2))
 
-    @staticmethod
-    def _a_period_ahead(space: StateSpace) -> System:
-        """Make the start that of the first period, not the one before, as Dynare's is."""
-        direct = np.zeros((len(space.series), len(space.shocks)))
-        parts = space.transition, space.shock_loading, space.design, direct
-        return System(*map(np.array, (*parts, space.state_cov, space.obs_cov, space.obs_intercept)))
+    def _after_wide_start(self, process: System, y: Array) -> tuple[Start, float]:
+        """Return the states given the first period's data, and the log density of those data.
+
+        As in Dynare, the lagged and observed variables of that period are independent a priori.
+        """
+        seen = ~np.isnan(y)
+        errors, design = (y - process.intercept)[seen], self._observed_states[seen]
+        spread = _WIDE * np.eye(len(errors)) + process.obs_cov[seen][:, seen]
+        solved = np.ascontiguousarray(np.column_stack((errors, _WIDE * design)))
+        logdet = solve(np.ascontiguousarray(spread), solved)
+        n = design.shape[1]
+        cov = _WIDE * (np.eye(n) - design.T @ solved[:, 1:])
+        start = Start("given", errors @ solved[:, 1:], cov, np.zeros((0, n)))
+        return start, -0.5 * (len(errors) * math.log(2 * math.pi) + logdet + errors @ solved[:, 0])
 
 
 def _error_sizes(

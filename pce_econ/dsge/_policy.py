@@ -1,6 +1,5 @@
 """The policy matrix as users see it, and a surrogate of it in place of the solver."""
 
-import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,9 +9,8 @@ from .._checks import check_names
 from .._types import Array
 from ..errors import EvaluationError, InputError, SolutionError, listing
 from ..qoi import Labels, QoI, default_labels, split_output
-from ._engine import Engine, Logs, positive
-
-_AUXILIARY = re.compile(r"(.+)\(([-+]?\d+)\)")
+from ._engine import Engine, Logs
+from ._view import View
 
 
 class Layout:
@@ -30,25 +28,23 @@ class Layout:
 
     def __init__(self, engine: Engine, logs: Logs) -> None:
         system, spec = engine.system, engine.spec
-        n, self._states = len(system.variables), len(system.lagged)
+        n = len(system.variables)
         # Auxiliaries that only copy a lag or a shock need no row, and those for leads no use.
         own = len(spec.variables) + len(spec.expectations)
         self._rows = np.union1d(np.arange(len(spec.variables)), system.lagged[system.lagged < own])
-        self._copies = np.zeros((n, self._states + len(system.shocks)))
+        self._copies = np.zeros((n, len(system.lagged) + len(system.shocks)))
         sources = np.concatenate((system.lagged, 3 * n + np.arange(len(system.shocks))))
         for row in system.lagged[system.lagged >= own]:
             self._copies[row] = np.isin(sources, system.columns[system.rows == row])
 
-        self._logged = engine.logged(logs, spec.variables)
-        self._steady, self._lagged = system.slices.steady_state, system.lagged
-        self._names = system.variables
-        origins = [_split(name) for name in system.variables]
-        self._in_logs = np.array([name in self._logged for name, _ in origins])
+        logged = engine.logged(logs, spec.variables)
+        self._view = View(engine, system.variables, logged) if logged.any() else None
+        self._lagged = system.lagged
 
         def label(at: int, lag: int) -> str:
-            name, shift = origins[at]
+            name, shift = engine.origins[at]
             text = f"{name}({shift - lag})" if lag else name
-            if name not in spec.variables or self._in_logs[at] == spec.loglinear:
+            if name not in spec.variables or logged[at] == spec.loglinear:
                 return text
             return f"level({text})" if spec.loglinear else f"log({text})"
 
@@ -58,25 +54,18 @@ class Layout:
     def encode(self, values: Array, policy: Array) -> Array:
         """Return the matrix that users see."""
         matrix = policy[self._rows]
-        return matrix * self._units(values) if self._logged else matrix
+        return matrix * self._units(self._view, values) if self._view else matrix
 
     def decode(self, values: Array, matrix: Array) -> Array:
         """Return the solver's policy."""
         policy = self._copies.copy()
-        policy[self._rows] = matrix / self._units(values) if self._logged else matrix
+        policy[self._rows] = matrix / self._units(self._view, values) if self._view else matrix
         return policy
 
-    def _units(self, values: Array) -> Array:
-        levels = positive(np.where(self._in_logs, values[self._steady], 1.0), self._names)
-        columns = np.ones(self._copies.shape[1])
-        columns[: self._states] = levels[self._lagged]
+    def _units(self, view: View, values: Array) -> Array:
+        levels, columns = view.scale(values), np.ones(self._copies.shape[1])
+        columns[: len(self._lagged)] = levels[self._lagged]
         return columns / levels[self._rows, None]
-
-
-def _split(variable: str) -> tuple[str, int]:
-    """Return the declared name behind an auxiliary such as ``k(-1)``, and its shift."""
-    found = _AUXILIARY.fullmatch(variable)
-    return (found[1], int(found[2])) if found else (variable, 0)
 
 
 def logs_of(labels: Labels | None, variables: Sequence[str], usual: bool) -> list[str]:

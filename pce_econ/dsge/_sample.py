@@ -1,13 +1,12 @@
 """The data that a likelihood is given: which series and rows, and whether their units fit."""
 
-import inspect
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import check_names
+from .._types import Array
 from ..data import read_data, select_series
 from ..errors import DataError, InputError, NonstationaryError, ReliabilityWarning, listing, warn
 from ..statespace import System
@@ -30,7 +29,6 @@ def read_sample(
     `options` go to `read_data`. If `as_in_file`, the file's ``loglinear`` may take logs.
     """
     stated = spec.estimation
-    check_names("argument", options, list(inspect.signature(read_data).parameters)[2:])
     options = {name: value for name, value in options.items() if value is not None}
     if data is None:
         if stated.datafile is None:
@@ -65,16 +63,8 @@ def read_sample(
         frame = frame.apply(np.log)
     first = options.get("first_obs", 1)
     if spec.trends and "start" in options:
-        first += (
-            len(
-                read_data(
-                    data,
-                    columns=names,
-                    **options | {"start": None, "nobs": None, "end": frame.index[0]},
-                )
-            )
-            - 1
-        )
+        before: dict[str, Any] = options | {"start": None, "nobs": None, "end": frame.index[0]}
+        first = len(read_data(data, columns=names, **before))
     return frame, int(first)
 
 
@@ -96,7 +86,7 @@ def _named(columns: Iterable[str], variables: tuple[str, ...]) -> tuple[str, ...
     return names
 
 
-def warn_of_scale(data: pd.DataFrame, view: View, process: System) -> None:
+def warn_of_scale(y: Array, view: View, process: System) -> None:
     """Warn of series whose mean or spread the model could hardly have produced."""
     try:
         process = view.stationary(process)
@@ -108,7 +98,7 @@ def warn_of_scale(data: pd.DataFrame, view: View, process: System) -> None:
     long_run = (total @ shock_cov * total).sum(axis=1)
     lines = []
     for at, name in enumerate(view.variables):
-        series, sd = data[name].dropna().to_numpy(), np.sqrt(max(variances[at], 0.0))
+        series, sd = y[~np.isnan(y[:, at]), at], np.sqrt(max(variances[at], 0.0))
         if len(series) < 8 or sd == 0:
             continue
         # In a short sample, a persistent series shows part of its variance in its mean.

@@ -10,8 +10,7 @@ from .._checks import generator
 from .._display import Tabular
 from .._types import Array, Seed
 from ..qoi import labelled
-from ..statespace import System, lower_factor
-from ..statespace._process import check_length
+from ..statespace import System, check_length, lower_factor
 from ._engine import Engine, Logs
 from ._maps import Responses
 from ._view import Names, View, chosen, paths, responses

@@ -10,9 +10,9 @@ from .._checks import check_names
 from .._jit import kernel
 from .._linalg import lyapunov, multiply, product, transpose
 from .._types import Array
-from ..errors import InputError, NonstationaryError, SolutionError, listing
+from ..errors import InputError, NonstationaryError, SolutionError, SteadyStateError, listing
 from ..statespace import System, lower_factor
-from ._engine import Engine, positive
+from ._engine import Engine
 
 Names: TypeAlias = str | Iterable[str] | None
 _UNIT_ROOT = 1 - 1e-6
@@ -32,57 +32,76 @@ def chosen(kind: str, names: Names, known: Sequence[str]) -> tuple[str, ...]:
     return found
 
 
+def selection(rows: Collection[str], columns: Collection[str]) -> Array:
+    """Return the matrix with a one wherever a row and a column have the same name."""
+    ones = [[row == column for column in columns] for row in rows]
+    return np.array(ones, dtype=float).reshape(len(rows), len(columns))
+
+
 class View:
     """Picks variables out of the values and the policy that an `Engine` gives.
+
+    Parameters
+    ----------
+    engine : Engine
+    variables : sequence of str
+    logged : ndarray of bool
+        What `Engine.logged` gives.
 
     Attributes
     ----------
     variables : tuple of str
+    rows : ndarray
+        Their positions in the model.
     logged : ndarray of bool
         Which of them are in logs.
     """
 
-    def __init__(self, engine: Engine, variables: Sequence[str], logged: Collection[str]) -> None:
+    def __init__(self, engine: Engine, variables: Sequence[str], logged: Array) -> None:
         system, self.variables = engine.system, tuple(variables)
-        self.logged = np.array([name in logged for name in self.variables], dtype=bool)
-        self._logs = bool(self.logged.any())
         place = {name: at for at, name in enumerate(system.variables)}
-        self._rows = np.array([place[name] for name in self.variables], dtype=np.int64)
-        self._levels = system.slices.steady_state.start + self._rows
+        self.rows = np.array([place[name] for name in self.variables], dtype=np.int64)
+        self.logged = logged[self.rows]
+        self._logs = bool(self.logged.any())
+        self._levels = system.slices.steady_state.start + self.rows
         self._lagged, self._slices = system.lagged, system.slices
         self._square = len(system.shocks), len(system.shocks)
         self._correlated = bool(engine.spec.covariances)
-        measured = [[name == other for other in engine.spec.measured] for name in self.variables]
-        self._measured = np.array(measured, dtype=float)
-        self._no_errors = np.zeros((len(self._rows), len(self._rows)))
+        self._measured = selection(engine.spec.measured, self.variables)
+        self._no_errors = np.zeros((len(self.rows), len(self.rows)))
 
-    def process(self, values: Array, policy: Array, *, prune: bool = True) -> System:
+    def process(self, values: Array, policy: Array, prune: bool = True) -> System:
         """Return a system whose series are the variables, without measurement error.
 
-        Its states are the lagged variables; if `prune`, only those that move the series.
+        Its states are the lagged variables, in levels; if `prune`, only those that move the series.
         """
-        A, B, C, D = _blocks(policy, self._lagged, self._rows, prune)
-        means = values[self._levels]
+        A, B, C, D = _blocks(policy, self._lagged, self.rows, prune)
         if self._logs:
             scale = self.scale(values)[:, None]
             C, D = C / scale, D / scale
-            np.log(means, out=means, where=self.logged)
         cov = self._checked(values[self._slices.shock_cov].reshape(self._square))
-        return System(A, B, C, D, cov, self._no_errors, means)
+        return System(A, B, C, D, cov, self._no_errors, self.means(values))
 
     def scale(self, values: Array) -> Array:
-        """Return what turns each variable's level deviations into its own: 1 or its level."""
-        return positive(np.where(self.logged, values[self._levels], 1.0), self.variables)
+        """Return what each variable's level deviations are divided by: 1, or its level for logs."""
+        scale = np.where(self.logged, values[self._levels], 1.0)
+        if self._logs and not scale.min() > 0:
+            raise SteadyStateError(
+                f"The steady state of {listing(np.array(self.variables)[scale <= 0])} is not "
+                "positive, so it has no log. Name the variables that are in logs with logs=[...]."
+            )
+        return scale
 
     def means(self, values: Array) -> Array:
         """Return the steady state, or its log."""
-        return np.where(self.logged, np.log(self.scale(values)), values[self._levels])
+        levels = values[self._levels]
+        return np.where(self.logged, np.log(self.scale(values)), levels) if self._logs else levels
 
     def errors(self, values: Array) -> Array:
         """Return the covariance of the measurement errors that the file gives the variables."""
-        count = self._measured.shape[1]
+        count = len(self._measured)
         cov = self._checked(values[self._slices.error_cov].reshape(count, count))
-        return self._measured @ cov @ self._measured.T
+        return self._measured.T @ cov @ self._measured
 
     def stationary(self, process: System) -> System:
         """Remove the unit roots that the variables do not share, or name those that they do."""

@@ -11,7 +11,7 @@ from pce_econ.models import RBC, SmetsWouters
 @pytest.fixture(scope="session")
 def reference():
     folder = Path(__file__).parents[1] / "reference"
-    return lambda name: pd.read_csv(folder / name, float_precision="round_trip")
+    return lambda name: pd.read_csv(folder / name)
 
 
 @pytest.fixture(scope="session")
