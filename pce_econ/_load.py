@@ -17,6 +17,7 @@ _KINDS = {
     "identification": ("estimation", "Identification"),
     "convergence": ("chaos", "Convergence"),
     "var": ("var", "VAR"),
+    "states": ("statespace", "StateEstimates"),
     "accounting": ("accounting", "Accounting"),
 }
 

@@ -184,7 +184,12 @@ class FunctionQoI(QoI):
 
     def _many(self, names: Sequence[str], points: Array, seed: int | None) -> Array:
         columns = dict(zip(names, np.array(points.T, order="C"), strict=True))
-        values = split_output(self.function(**columns, **self._seed(seed)))[0]
+        returned = self.function(**columns, **self._seed(seed))
+        values, labels = split_output(returned)
+        if isinstance(returned, Mapping) and labels and values.ndim > 1:  # an array per output
+            values, self.labels = values.swapaxes(0, 1), labels[:1] + labels[2:]
+        elif isinstance(returned, pd.DataFrame) and labels:
+            self.labels = labels[1:]
         if values.shape[:1] != (len(points),):
             raise EvaluationError(
                 f"The vectorized function gave shape {values.shape} for {len(points)} points. "
@@ -213,7 +218,7 @@ def vectorized(function: Callable[..., Any]) -> QoI:
     Parameters
     ----------
     function : callable
-        Takes keyword arrays of length n, and gives shape (n,) or (n, ...).
+        Takes keyword arrays of length n, and gives shape (n,) or (n, ...), or a dict of these.
 
     Returns
     -------
