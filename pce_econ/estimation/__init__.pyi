@@ -7,3 +7,5 @@ from ._moments import gmm as gmm
 from ._moments import smm as smm
 from ._responses import match_responses as match_responses
 from ._simulated import simulated_moments as simulated_moments
+from ._posterior import Posterior as Posterior
+from .samplers import sample as sample

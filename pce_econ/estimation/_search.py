@@ -36,29 +36,35 @@ def maximize(
 ) -> Optimum:
     """Climb from `start`, where the function must be finite, until a step gains under `tol`."""
     point, value = np.array(start, dtype=float), function(start)
-    widths = np.ones(len(point))
-    # Each pass starts from fresh curvatures. Differences are one-sided while that suffices.
-    central = False
+    widths, central = np.ones(len(point)), gradient is not None
+
+    def slope_here() -> Array:
+        if gradient is None:
+            return _differences(function, point, value, widths, central)
+        return np.nan_to_num(gradient(point), posinf=0.0, neginf=0.0)
+
+    # A pass that stalls or runs long is followed by one from fresh curvatures.
     while True:
         widths, slope = _probe(function, point, value, widths)
         covariance, radius, before = np.diag(widths**2), 1.0, value
         for _ in range(min(iterations, 100 + 5 * len(point))):
             iterations -= 1
             direction = covariance @ slope
-            if not slope @ direction > 2 * tol:
-                if central or tol > 1e-6:
-                    return Optimum(point, value, True, covariance)
-                central = True
-                break
-            step, gained, radius = _line_search(function, point, value, slope, direction, radius)
-            if gained <= value:
-                central = True
-                break
-            point, value, previous = point + step, gained, slope
-            if gradient is None:
-                slope = _differences(function, point, value, widths, central)
-            else:
-                slope = np.nan_to_num(gradient(point), posinf=0.0, neginf=0.0)
+            flat = not slope @ direction > 2 * tol
+            if flat and (central or tol > 1e-6):
+                return Optimum(point, value, True, covariance)
+            if not flat:
+                step, reached, radius = _line_search(
+                    function, point, value, slope, direction, radius
+                )
+            if flat or reached <= value:
+                if central:
+                    break
+                central = True  # one-sided differences have gone as far as they can
+                slope = slope_here()
+                continue
+            point, value, previous = point + step, reached, slope
+            slope = slope_here()
             covariance = _bfgs(covariance, step, previous - slope)
         stalled = value - before <= tol + 1e-14 * abs(value)
         if stalled or iterations <= 0:
@@ -133,18 +139,24 @@ def hessian(function: Objective, point: Array, steps: Array | None = None) -> Ar
 
     By default each step is a fiftieth of the width of the peak along its axis.
     """
-    value = function(point)
     if steps is None:
-        steps = 0.02 * _probe(function, point, value, np.ones(len(point)))[0]
-    moves = np.diag(steps)
+        steps = 0.02 * _probe(function, point, function(point), np.ones(len(point)))[0]
+    return derivatives(function, point, steps)[2]
 
-    def bend(move: Array) -> float:
-        total = function(point + move) + function(point - move) - 2 * value
-        return total if math.isfinite(total) else math.nan
 
-    matrix = np.diag([bend(move) for move in moves])
+def derivatives(function: Objective, point: Array, steps: Array) -> tuple[float, Array, Array]:
+    """Return the value, the gradient and the Hessian, by central differences over `steps`."""
+
+    def at(move: Array | float) -> float:
+        value = function(point + move)
+        return value if math.isfinite(value) else math.nan
+
+    value, moves = at(0.0), np.diag(steps)
+    above, below = np.array([(at(move), at(-move)) for move in moves]).T
+    matrix = np.diag(above + below - 2 * value)
     for row in range(len(point)):
         for column in range(row):
-            mixed = bend(moves[row] + moves[column]) - matrix[row, row] - matrix[column, column]
+            move = moves[row] + moves[column]
+            mixed = at(move) + at(-move) - 2 * value - matrix[row, row] - matrix[column, column]
             matrix[row, column] = matrix[column, row] = mixed / 2
-    return matrix / np.outer(steps, steps)
+    return value, (above - below) / (2 * steps), matrix / np.outer(steps, steps)
