@@ -51,7 +51,7 @@ def speed_up():
 
 def overhead():
     points = np.random.default_rng(0).random((20_000, 2))
-    table = list(range(200_000))
+    table = list(range(30_000))
 
     def large(item):
         return table[item]
@@ -72,10 +72,11 @@ def overhead():
     print(f"| A serial run | {seconds(run) * each:.1f} | {seconds(loop) * each:.1f} |")
     print(f"| A serial run with a store | {seconds(stored) * each:.1f} | |")
     with Workers(2) as workers, joblib.Parallel(2) as parallel:
-        workers.map(large, range(2))
+        workers.map(large, range(2))  # both pools start before the clock does
+        parallel(joblib.delayed(large)(item) for item in range(2))
         ours = seconds(lambda: workers.map(large, range(2)))
         peer = seconds(lambda: parallel(joblib.delayed(large)(item) for item in range(2)))
-    print(f"| A repeated call of a 1 MB function | {ours * 1e6:,.0f} | {peer * 1e6:,.0f} |")
+    print(f"| A repeated call of a 90 kB function | {ours * 1e6:,.0f} | {peer * 1e6:,.0f} |")
 
 
 if __name__ == "__main__":

@@ -73,6 +73,8 @@ def _parts(value: Any) -> Iterator[Any]:
         yield value.fget
     elif hasattr(type(value), "py_func") or "__wrapped__" in getattr(value, "__dict__", ()):
         yield value.__wrapped__  # compiled or cached
+    elif type(value).__module__.startswith("symengine") and hasattr(value, "free_symbols"):
+        yield hash(value)  # of an expression's structure; its pickle holds memory addresses
     elif value is not os.environ:
         yield type(value)
         recipe = value.__reduce_ex__(4)

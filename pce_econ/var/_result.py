@@ -11,8 +11,7 @@ from .._display import Tabular
 from .._storage import Archive, write_archive
 from .._types import Array, FilePath
 from ..errors import InputError, listing
-from ..statespace import StateSpace
-from ..statespace._estimates import _describe_index, _rebuild_index, following
+from ..statespace import StateSpace, describe_index, following, rebuild_index
 from . import _restrictions
 from ._fit import Fit
 from ._regression import MAX_ENTRIES, Models, Regression
@@ -272,7 +271,7 @@ class VAR(Tabular):
         fit, structure, regression = self._fit, self._structure, self._regression
         meta = {
             "series": self.series,
-            "index": _describe_index(regression.data.index),
+            "index": describe_index(regression.data.index),
             "lags": self.lags,
             "constant": regression.constant,
             "structure": structure and structure[:2],
@@ -297,7 +296,7 @@ class VAR(Tabular):
         def models(group: str) -> Models:
             return Models(*(arrays[f"{group}_{name}"] for name in Models._fields))
 
-        data = pd.DataFrame(arrays["data"], _rebuild_index(meta["index"]), meta["series"])
+        data = pd.DataFrame(arrays["data"], rebuild_index(meta["index"]), meta["series"])
         if isinstance(data.index, pd.PeriodIndex):
             data.index.name = "date"
         fit = Fit(

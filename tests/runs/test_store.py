@@ -147,6 +147,11 @@ def test_the_fingerprint_sees_what_a_function_can_reach():
             assert fingerprint(one) == fingerprint(same) != fingerprint(other)
 
 
+def test_a_model_that_is_read_again_has_the_same_fingerprint():
+    one, same = pe.models.RBC(), pe.models.RBC()
+    assert fingerprint(one.policy()) == fingerprint(same.policy()) != fingerprint(same.moments())
+
+
 FIT = """
 import math, os, time
 import pce_econ as pe

@@ -211,3 +211,16 @@ def test_plots_draw_the_results(us):
         figure = var.plot(kind, series=var.series[-1])
         figure.canvas.draw()
         assert len(figure.axes) == 1
+
+
+def test_matching_a_vars_responses_recovers_the_truth(simulate):
+    impact = np.array([[1, 0, 0], [0.5, 2, 0], [-1, 0.3, 0.5]])
+    var = pe.fit_var(simulate(0.6 * np.eye(3), impact, 1000)[0], 1, draws=200)
+    layout = var.irf(4)
+
+    def responses(rho):
+        values = np.outer(rho ** np.arange(4), impact.T.ravel())
+        return pd.DataFrame(values, layout.index, layout.columns)
+
+    estimate = pe.match_responses(responses, pe.Priors(rho=pe.Uniform(0, 1)), targets=var, seed=0)
+    assert abs(estimate.params["rho"] - 0.6) < 3 * estimate.stderr["rho"] < 0.1
