@@ -59,10 +59,10 @@ class StaticEquations:
         for _ in range(30):
             share = min(done + step, 1.0)
             between = given if share == 1 else start + share * (given - start)
-            moved = newton(self.at(between), root, 20)
+            moved = newton(self.at(between), root, steps=12, trials=3)
             if moved is None:
                 step = (share - done) / 2
-                if step < 1e-3:
+                if step < 4e-3:
                     break
             elif share == 1:
                 return moved
@@ -106,7 +106,7 @@ class StaticEquations:
             yield row_of[matched[labels == label]], matched[labels == label]
 
 
-def newton(function: Function, x: Array, steps: int = 100) -> Array | None:
+def newton(function: Function, x: Array, steps: int = 100, trials: int = 25) -> Array | None:
     """Return a root near `x`, or None. Directions that no equation fixes stay where they are.
 
     Each residual is judged against the size of its own equation, so units do not matter, and a
@@ -125,7 +125,7 @@ def newton(function: Function, x: Array, steps: int = 100) -> Array | None:
             if misfit < 1e-31 or not remaining:
                 break
             step = sizes * _least_squares(jacobian * sizes * weights[:, None], errors)
-            for halvings in range(1 if misfit < 1e-26 else 25):
+            for halvings in range(1 if misfit < 1e-26 else trials):
                 trial = x - step / 2**halvings
                 result = function(trial)
                 errors = result[0] * weights
@@ -135,14 +135,25 @@ def newton(function: Function, x: Array, steps: int = 100) -> Array | None:
                     break
             else:
                 break
-        if misfit > 1e-22:
-            return None
         # With no capital nothing is produced: a root, but one at which the slopes blow up.
-        if scales.max() > 1e4:
-            nudged = function(x + 1e-8 * sizes)
-            if (scales > 10 * (np.abs(nudged[1]) @ sizes + nudged[2]) + 1e4).any():
-                return None
+        if misfit > 1e-22 or (scales.max() > 1e4 and _is_on_a_pole(function, x, scales)):
+            return None
+        if sizes.max() > 1e4:
+            # Far out, marginal utilities are so small that they pass for zeros. Ask for more.
+            rounded = np.where(np.abs(x) < 1e-10, 0.0, x)
+            return next((each for each in (x, rounded) if _holds_in_scale(function, each)), None)
     return x
+
+
+def _is_on_a_pole(function: Function, x: Array, scales: Array) -> bool:
+    sizes = np.maximum(np.abs(x), 1.0)
+    _, jacobian, terms = function(x + 1e-8 * sizes)
+    return bool((scales > 10 * (np.abs(jacobian) @ sizes + terms) + 1e4).any())
+
+
+def _holds_in_scale(function: Function, x: Array) -> bool:
+    residuals, jacobian, terms = function(x)
+    return bool((np.abs(residuals) <= 1e-6 * (np.abs(jacobian) @ np.abs(x) + terms)).all())
 
 
 def _least_squares(matrix: Array, target: Array) -> Array:

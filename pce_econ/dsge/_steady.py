@@ -46,6 +46,11 @@ class Numerical:
         self._results, self._residuals = results, residuals
         self._must_be_unique = must_be_unique
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Compiled anew in another process, the sums could round differently.
+        ready = ("_finish", "_equations", "_anchor") if self._unknowns else ("_finish",)
+        return {name: getattr(self, name) for name in ready} | vars(self)
+
     @cached_property
     def _equations(self) -> StaticEquations:
         return StaticEquations(self._residuals, self._unknowns, self._given)
@@ -76,7 +81,7 @@ class Numerical:
                 return None
             return self._equations.search(given, self._guess)
         root = self._equations.follow(self._calibrated, self._anchor, given)
-        return newton(self._equations.at(given), self._guess) if root is None else root
+        return newton(self._equations.at(given), self._guess, 25, 8) if root is None else root
 
 
 class FromFunction:

@@ -290,7 +290,7 @@ class System:
 
     def _find_needed(self, expressions: list[Expr], function: SteadyStateFunction | None) -> None:
         """Sort the parameters into those that the results depend on and the rest."""
-        used = bundle(expressions).free_symbols
+        used = bundle(each for each in expressions if each is not se.S.Zero).free_symbols
         if function is None:
             stated = self.spec.closed_form or {}
             wanted = [
@@ -353,4 +353,5 @@ def _covariance(spec: ModelSpec, names: Sequence[str]) -> list[Expr]:
         if first in sd:
             scale = abs(sd[first] * sd[second]) if is_correlation else 1
             cells[first, second] = cells[second, first] = fixed(parameter) * scale
-    return [cells.get((first, second), se.S.Zero) for first in names for second in names]
+    zero = se.S.Zero
+    return [cells.get((first, second), zero) for first in names for second in names]

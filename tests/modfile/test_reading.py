@@ -61,7 +61,7 @@ def test_encodings(write, raw):
         (HEAD + MODEL + "steady_state_model;\ny = 2*y;\nend;", 10, "used before"),
         (HEAD + MODEL + "estimated_params\na, 1;\nend;", 9, "semicolon is missing"),
         (HEAD + MODEL + "estimated_params;\na, betta_pdf, 0.5, 0.1;\nend;", 10, "'beta_pdf'"),
-        (HEAD + MODEL + "estimated_params;\na, beta, 0.5, 0.1;\nend;", 10, "beta"),
+        (HEAD + MODEL + "estimated_params;\na, beta, 0.5, 0.1;\nend;", 10, "'beta_pdf'"),
         (HEAD + MODEL + "estimated_params;\na, beta_pdf, 0.5, 0.9;\nend;", 10, "No beta law"),
         (HEAD + MODEL + "estimated_params;\na, 1, 0, beta_pdf, 0.5, 0.1;\nend;", 10, "fields"),
         (HEAD + MODEL + "a.prior(shape=beta, mean=0.5, stdev=0.1);", 9, "estimated_params"),
@@ -88,6 +88,12 @@ def test_errors_give_file_line_and_text(write, text, line, message):
     with pytest.raises(ModelFileError, match=f"model.mod, line {line}: .*{message}") as caught:
         read_spec(write(text))
     assert str(caught.value).endswith(text.split("\n")[line - 1].strip())
+
+
+def test_labels_may_span_lines(write):
+    labels = "var y (\nlong_name='output (real); the\nmodel has 100% of it')"
+    spec = read_spec(write(HEAD.replace("var y", labels) + MODEL))
+    assert spec.long_names["y"].endswith("100% of it")
 
 
 def test_files_that_are_no_models(write, tmp_path):
@@ -209,11 +215,12 @@ end;"""
 
 def test_starting_values_only_fill_gaps(write):
     text = HEAD + "parameters c;" + MODEL + PRIORS
-    spec = read_spec(write(text))
+    with pytest.warns(PceWarning, match="has no prior"):
+        spec = read_spec(write(text))
     assert spec.calibration == {"a": 0.5, "b": 2, "c": 3, "stderr_e": 0.3}
     assert spec.start == {"a": 0.2, "b": 7, "c": 3, "stderr_e": 0.3}
     assert (spec.without_prior, spec.priors["a"]) == (("a", "b"), Uniform(0, 1))
-    spec = read_spec(write(text + "estimated_params_init(use_calibration); b, 6; end;"))
+    spec = quiet_system(write(text + "estimated_params_init(use_calibration); b, 6; end;")).spec
     assert spec.start == {"a": 0.5, "b": 6, "c": 3, "stderr_e": 0.3}
 
 

@@ -65,6 +65,16 @@ def test_a_missing_value_matters_only_when_needed(write):
     assert steady_state(system, c=0.1) == {"y": 0}
 
 
+def test_many_shocks(write):
+    loop = "\n@#for i in 1:40\n{}\n@#endfor\n".format
+    text = loop("varexo e@{i};") + "var y; model; y = " + loop("+ e@{i}") + "; end; shocks;"
+    system = quiet_system(write(text + loop("var e@{i} = @{i};") + "var e1, e40 = 0.5; end;"))
+    expected = np.diag(np.arange(1.0, 41))
+    expected[0, 39] = expected[39, 0] = 0.5
+    out = pickle.loads(cloudpickle.dumps(system)).evaluate(system.vector())
+    assert_allclose(out[system.slices.shock_cov], expected.ravel())
+
+
 def test_a_model_without_parameters(write):
     system = quiet_system(write("var y; varexo e; model; y = 1 + y(-1)/2 + e; end;"))
     assert steady_state(system) == {"y": 2}
@@ -125,6 +135,13 @@ def searched(tmp_path_factory):
 def test_the_search_finds_the_closed_form(searched, alpha, beta, delta):
     found = steady_state(searched, alpha=alpha, beta=beta, delta=delta)
     assert found["k"] == pytest.approx(capital(alpha, beta, delta), rel=1e-10)
+
+
+def test_a_far_out_point_is_no_root(write):
+    """With c in the millions, marginal utility is so small that its equation seems to hold."""
+    text = "var c m n; varexo e; model; m = c^-2; m*n = 2*m; m*(n - 3) = e; end;"
+    with pytest.raises(SteadyStateError):
+        steady_state(quiet_system(write(text + "initval; c = 1; m = 1; n = 1; end;")))
 
 
 def test_the_search_has_no_memory(write, searched):

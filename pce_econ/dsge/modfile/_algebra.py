@@ -59,6 +59,8 @@ FUNCTIONS = {
     "normpdf": Function((1, 3), _normpdf(np.exp), _normpdf(se.exp)),
     # These are MATLAB's or the macro processor's, and have no derivative here.
     "norminv": Function((1, 3), lambda p, mean=0, sd=1: mean + sd * special.ndtri(p)),
+    "logncdf": Function((3,), lambda x, mean, sd: special.ndtr((np.log(x) - mean) / sd)),
+    "erfinv": Function((1,), special.erfinv),
     "gamma": Function((1,), special.gamma),
     "lgamma": Function((1,), special.gammaln),
     "gammaln": Function((1,), special.gammaln),

@@ -19,6 +19,7 @@ from ._workspace import Workspace
 
 MOST_SHIFT = 1_000
 MOST_VARIABLES = 5_000
+MOST_SHOCKS = 1_000
 MOST_DEPTH = 1_000
 MOST_TERMS = 200_000
 
@@ -128,6 +129,8 @@ class ModelBlock(_Symbols):
             )
         if not self.names.shocks:
             raise header.error("The model has no shocks. Declare at least one with varexo.")
+        if len(self.names.shocks) > MOST_SHOCKS:
+            raise header.error(f"The model is past the limit of {MOST_SHOCKS:,} shocks.")
         if len(everything) + sum(max(far - 1, 0) for far in reach.values()) > MOST_VARIABLES:
             raise header.error(
                 f"With its leads and lags the model is past the limit of {MOST_VARIABLES:,} "

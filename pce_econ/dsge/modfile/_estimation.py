@@ -93,6 +93,8 @@ class EstimatedParameters:
             key, fields = self._split(code)
             try:
                 if not kind:
+                    if key in self.entries:
+                        self._space.skip(code, "replaces an earlier line for the same parameter")
                     self.entries[key] = self._entry(code, fields)
                 elif key not in self.entries:
                     self._space.skip(code, "names what is not estimated")
@@ -127,7 +129,7 @@ class EstimatedParameters:
                 "or START [, LOWER, UPPER] with no prior."
             )
         if at == len(fields) and words and re.match("beta|gamma|norm|unif|inv_?g|weib", words[0]):
-            self._space.names.check(fields[0], code, "parameter")
+            self._check_is_no_shape(fields[0], code)
         start, lower, upper = self._numbers(fields[:at], code, 3)
         law = None
         if at < len(fields):
@@ -143,6 +145,11 @@ class EstimatedParameters:
             if isinstance(law, Normal) and not all(map(math.isnan, moments[2:])):
                 self._space.skip(code, "has a third or fourth field, which a normal prior ignores")
         return Estimated(code, law, start, lower, upper)
+
+    def _check_is_no_shape(self, word: str, code: Code) -> None:
+        """Refuse a shape without its ``_pdf``, which would pass for a starting value."""
+        if word not in self._space.names.parameters and word not in self._space.matlab:
+            raise code.error(unknown_name("prior shape", str(word), _SHAPES))
 
     def _amend(self, kind: str, key: Key, code: Code, fields: list[Node]) -> None:
         entry, count = self.entries[key], {"_init": 1, "_bounds": 2}.get(kind, 0)

@@ -1,10 +1,11 @@
 """The final table of parameters: calibration, shock moments, priors and starting values."""
 
 import math
+from collections import Counter
 from typing import Any, NamedTuple
 
 from ...errors import ModelFileError
-from ...priors import Priors
+from ...priors import Priors, Uniform
 from .._spec import Covariance
 from ._estimation import EstimatedParameters
 from ._shocks import Shocks
@@ -58,13 +59,15 @@ def gather(
         start[name] = priors[name].mean if math.isnan(first) else first
         if entry.law is None:
             without_prior.append(name)
+            if not isinstance(priors[name], Uniform):
+                space.skip(entry.code, "has no prior: a normal stands in, which suits mle alone")
         if math.isnan(calibrated) and name not in stated.gaps and not (kind and simulated):
             values[name] = start[name]
     errors = tuple(name for name in names.variables if name in measured)
     moments = [f"stderr_{name}" for name in (*names.shocks, *errors)]
     moments += [link.parameter for link in links]
-    for name in moments:
-        if name in names.kinds or moments.count(name) > 1:
+    for name, count in Counter(moments).items():
+        if name in names.kinds or count > 1:
             raise ModelFileError(f"{name} is the name of a shock's moment. Rename what clashes.")
     calibration = {name: values.get(name, 0.0) for name in (*names.parameters, *moments)}
     calibration |= {name: value for name, value in space.pinned.items() if name in calibration}

@@ -159,6 +159,8 @@ class _Reader:
             self._assign(statement.code)
         elif word == "shocks":
             self._shocks.read(statement)
+        elif word == "sigma_e":
+            self._shocks.read_triangle(statement.entries)
         elif word in ("initval", "endval"):
             self._set_levels(statement)
         elif word.startswith("estimated_params"):

@@ -31,13 +31,29 @@ class Shocks:
         # Dynare sets a block's variances first, wherever its correlations stand.
         entries = sorted(self._entries(block.entries), key=lambda entry: len(entry[1]))
         for word, tokens, node, code in entries:
-            names = self.check(tokens, code)
-            try:
-                value = self._space.number(node, code)
-            except UnknownValueError as why:
-                value, kind = math.nan, {"var": "cov"}.get(word, word) if names[1:] else "stderr"
-                self._lose("_".join((kind, *names)), code, why)
-            self.set(names, word, value, code)
+            self._evaluate(self.check(tokens, code), word, node, code)
+
+    def read_triangle(self, rows: Sequence[Code]) -> None:
+        """Take in the old ``Sigma_e = [...]``: the upper or lower triangle of the covariance."""
+        names, self.links = self._space.names.shocks, {}
+        codes = [rows[0].after(rows[0].text.index("[") + 1), *rows[1:]]
+        table = [code._replace(text=code.text.removesuffix("]")).parse("row") for code in codes]
+        lengths, lower = [len(row) for row in table], list(range(1, len(names) + 1))
+        if lengths not in (lower, lower[::-1]):
+            raise rows[0].error(
+                "Sigma_e is the upper or lower triangle, with a row for each shock."
+            )
+        for at, (row, code) in enumerate(zip(table, codes, strict=True)):
+            for other, node in zip(names[0 if lengths == lower else at :], row, strict=False):
+                self._evaluate(tuple(dict.fromkeys((names[at], other))), "var", node, code)
+
+    def _evaluate(self, names: Sequence[str], word: str, node: Node, code: Code) -> None:
+        try:
+            value = self._space.number(node, code)
+        except UnknownValueError as why:
+            value, kind = math.nan, {"var": "cov"}.get(word, word) if names[1:] else "stderr"
+            self._lose("_".join((kind, *names)), code, why)
+        self.set(names, word, value, code)
 
     def check(self, tokens: Sequence[Token], code: Code) -> tuple[str, ...]:
         """Return one name, or a pair of the same kind."""

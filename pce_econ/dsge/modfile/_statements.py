@@ -55,6 +55,7 @@ _DYNARE = re.compile(rf"""({_COMMENT})|=\s*'[^']*'|'[^'\n]*'|"[^"\n]*"|\$[^$]*\$
 # After a name or a closing bracket, a quote is a transpose.
 _STRING = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*+'|"[^"\n]*\""""
 _MATLAB = re.compile(rf"({_COMMENT}|#[^\n]*|\.\.\.[^\n]*\n)|{_STRING}|[\n;,()\[\]{{}}]")
+_MATRIX = re.compile(r"\w+\s*=\s*\[")
 _VERBATIM_END = re.compile(r"^[ \t]*end\s*;", re.MULTILINE | re.IGNORECASE)
 _BLOCK_COMMENT = re.compile(r"[ \t]*%\{[ \t]*\n[\s\S]*?(?:\n[ \t]*%\}|\Z)")
 
@@ -93,6 +94,11 @@ class Scanner:
             word = name.lower()
             if name in self._declared and sign == "=":
                 yield Statement("=", self._dynare())
+            elif name == "Sigma_e" and _MATRIX.match(self._text, self._at):
+                rows = [self._dynare()]
+                while "]" not in rows[-1].text:
+                    rows.append(self._dynare())
+                yield Statement(word, rows[0], rows)
             elif sign is None and word in BLOCKS:
                 header = self._command(word)
                 yield Statement(word, header, list(self._entries(header)))
@@ -140,7 +146,8 @@ class Scanner:
         if word in BLOCKS or word in ("steady", "check", "resid", "verbatim"):
             swallowed = bool(tail.text)
         else:
-            starts = re.findall(r"^[ \t]*(\w+)(\s*=(?![^()]*\)))?", tail.text, re.MULTILINE)
+            bare = re.sub(r"\([^()]*\)", "", re.sub(r"'[^']*'|\$[^$]*\$", "", tail.text))
+            starts = re.findall(r"^[ \t]*(\w+)(\s*=(?!=))?", bare, re.MULTILINE)
             swallowed = any(sign or name in BLOCKS or name in _NEVER_NAMES for name, sign in starts)
         if swallowed:
             raise code.error(f"A semicolon is missing at the end of this {word} statement.")

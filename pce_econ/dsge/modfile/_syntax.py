@@ -18,7 +18,16 @@ MOST_STATEMENT = 200_000
 Node: TypeAlias = Any  # a Tree, a Token, or None for an optional part that is absent
 
 _STARTS = {
-    "mod": ["declaration", "equation", "assignment", "shock", "fields", "formula", "options"],
+    "mod": [
+        "declaration",
+        "equation",
+        "assignment",
+        "shock",
+        "fields",
+        "formula",
+        "options",
+        "row",
+    ],
     "macro": ["formula", "define", "loop"],
 }
 _BRACKETS = re.compile(r"""'[^']*'|"[^"]*"|[()\[\]]""")

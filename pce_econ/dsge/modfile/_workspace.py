@@ -55,7 +55,7 @@ class Workspace:
             self.skipped[code.lines[0]] = remark
 
     def report(self, later: Iterable[Code]) -> str:
-        """Word the one warning about skipped lines. Those `later` than the model are only counted."""
+        """Word the one warning about skipped lines. Those `later` than the model get no text."""
         parts = []
         if self.skipped:
             parts.append(f"These lines are skipped, or need a look: {spans(self.skipped)}.")
@@ -94,11 +94,11 @@ class Workspace:
     def forget_variables(self) -> None:
         self.matlab = dict.fromkeys(self.matlab) | self.pinned
 
-    def number(self, node: Node, code: Code, *, matlab: bool = False) -> float:
+    def number(self, node: Node, code: Code) -> float:
         """Return the value of an expression in a statement that is sure to run."""
         if self.doubt:
             raise UnknownValueError(self.doubt)
-        return Values(code, self, matlab).scalar(node)
+        return Values(code, self, False).scalar(node)
 
     def read(self, name: str) -> float:
         """Return Dynare's value of a declared name."""
