@@ -1,7 +1,7 @@
 """Compiled kernels for small dense matrices, shared by the filters and the solvers.
 
 Numba does not vectorise loops this short, and its BLAS calls can neither add to their output nor
-take strided views. So the two innermost loops are written as LLVM vector instructions, which LLVM
+take strided views. So the innermost loops are written as LLVM vector instructions, which LLVM
 maps to whatever the processor has.
 
 All matrices hold float64. An output never shares memory with an input.
@@ -13,12 +13,13 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from ._jit import FAST, kernel
 from ._types import Array
+
+intrinsic: Any = extending.intrinsic  # whose own annotation forgets that it drops an argument
 
 _LANES = 4
 _TILE_ROWS = 4
@@ -45,6 +46,16 @@ def _spread(builder: Any, number: Any) -> Any:
 
 def _fused(builder: Any, x: Any, y: Any, z: Any) -> Any:
     return builder.fadd(builder.fmul(x, y, flags=["contract"]), z, flags=["contract"])
+
+
+@intrinsic
+def _never_inline(_: Any) -> Any:
+    """Keep the calling kernel out of line. A copy in each of its callers is slow to compile."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.function.attributes.add("noinline")
+
+    return types.void(), emit
 
 
 @intrinsic
@@ -75,6 +86,24 @@ def _tile(_: Any, a: Any, b: Any, out: Any, rows: Any, columns: Any, scale: Any,
             builder.store(_fused(builder, factor, builder.load(total), before), place, align=8)
 
     return types.void(a, b, out, rows, columns, types.float64, types.boolean), emit
+
+
+@intrinsic
+def _flip(_: Any, a: Any, out: Any, row: Any, column: Any) -> Any:
+    """Write the transpose of the square of vectors that starts at ``a[row, column]``."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        source, target = (_addresses(context, builder, signature.args[i], args[i]) for i in (0, 1))
+        down, across = ([builder.add(at, at.type(i)) for i in range(_LANES)] for at in args[2:])
+        vectors = [builder.load(source(i, args[3]), align=8) for i in down]
+        for lane, j in enumerate(across):
+            flipped = _VECTOR(None)
+            for place, vector in enumerate(vectors):
+                entry = builder.extract_element(vector, j.type(lane))
+                flipped = builder.insert_element(flipped, entry, j.type(place))
+            builder.store(flipped, target(j, args[2]), align=8)
+
+    return types.void(a, out, types.intp, types.intp), emit
 
 
 @intrinsic
@@ -110,8 +139,9 @@ def product(a: Array, b: Array, out: Array, scale: float, keep: float) -> None:
 
     Any of the three may be a view, and `a` may be a transpose at no cost.
     """
+    _never_inline()
     m, n = out.shape
-    add = keep != 0.0
+    adding = keep != 0.0
     if a.shape[0] != m or b.shape[1] != n or a.shape[1] != b.shape[0]:
         raise ValueError("The shapes of a matrix product do not agree.")
     if n < _LANES or b.strides[1] != 8 or out.strides[1] != 8:
@@ -120,7 +150,7 @@ def product(a: Array, b: Array, out: Array, scale: float, keep: float) -> None:
                 total = 0.0
                 for k in range(a.shape[1]):
                     total += a[i, k] * b[k, j]
-                out[i, j] = scale * total + (out[i, j] if add else 0.0)
+                out[i, j] = scale * total + (out[i, j] if adding else 0.0)
         return
     j, last = 0, n - _LANES
     while j < n:
@@ -130,15 +160,16 @@ def product(a: Array, b: Array, out: Array, scale: float, keep: float) -> None:
         for i in range(0, m, _TILE_ROWS):
             rows = (i, min(i + 1, m - 1), min(i + 2, m - 1), min(i + 3, m - 1))
             if wide:
-                _tile(a, b, out, rows, (j, j + _LANES, min(j + 2 * _LANES, last)), scale, add)
+                _tile(a, b, out, rows, (j, j + _LANES, min(j + 2 * _LANES, last)), scale, adding)
             else:
-                _tile(a, b, out, rows, (j, min(j + _LANES, last)), scale, add)
+                _tile(a, b, out, rows, (j, min(j + _LANES, last)), scale, adding)
         j += (3 if wide else 2) * _LANES
 
 
 @kernel
 def multiply(a: Array, b: Array) -> Array:
     """Return ``a @ b``."""
+    _never_inline()
     out = np.empty((a.shape[0], b.shape[1]))
     product(a, b, out, 1.0, 0.0)
     return out
@@ -147,28 +178,52 @@ def multiply(a: Array, b: Array) -> Array:
 @kernel
 def transpose(a: Array) -> Array:
     """Return the transpose as a new array in C order."""
+    _never_inline()
     out = np.empty((a.shape[1], a.shape[0]))
-    for i in range(a.shape[1]):
-        for j in range(a.shape[0]):
-            out[i, j] = a[j, i]
+    rows, columns = a.shape
+    if min(rows, columns) < _LANES or a.strides[1] != 8:
+        for i in range(rows):
+            for j in range(columns):
+                out[j, i] = a[i, j]
+    else:
+        for i in range(0, rows, _LANES):
+            for j in range(0, columns, _LANES):
+                _flip(a, out, min(i, rows - _LANES), min(j, columns - _LANES))
     return out
 
 
 @kernel
 def symmetrize(a: Array) -> None:
     """Replace a square matrix by the mean of itself and its transpose."""
+    _never_inline()
     for i in range(len(a)):
         for j in range(i):
             a[i, j] = a[j, i] = 0.5 * (a[i, j] + a[j, i])
 
 
+@kernel
+def add(a: Array, out: Array, scale: float) -> None:
+    """Add ``scale * a`` to `out`. Both are in C order."""
+    _never_inline()
+    source, target = a.ravel(), out.ravel()
+    for i in range(len(target)):
+        target[i] += scale * source[i]
+
+
 @kernel(fastmath=FAST)
+def inner(a: Array, b: Array) -> float:
+    """Return the sum of the products of the entries of two arrays in C order."""
+    _never_inline()
+    left, right, total = a.ravel(), b.ravel(), 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@kernel
 def squared_norm(a: Array) -> float:
     """Return the sum of the squared entries of an array in C order."""
-    total = 0.0
-    for i in range(a.size):
-        total += a.flat[i] * a.flat[i]
-    return total
+    return inner(a, a)
 
 
 @kernel
@@ -255,16 +310,16 @@ def lyapunov(a: Array, q: Array) -> tuple[Array, bool]:
             before[i] = x[i, i]
         product(x, power, spare, 1.0, 0.0)
         product(power.T, spare, x, 1.0, 1.0)
-        product(power, power, spare, 1.0, 0.0)
-        power, spare = spare, power
         size = squared_norm(power)
         if not size < 1e200:
             break
         # A small power is not enough where the states have very different units.
-        settled = size < 1e-16
+        settled = size < 1e-8
         for i in range(n):
             settled = settled and abs(x[i, i] - before[i]) <= 1e-6 * abs(x[i, i])
         if settled:
             symmetrize(x)
             return x, True
+        product(power, power, spare, 1.0, 0.0)
+        power, spare = spare, power
     return x, False

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from matplotlib.dates import ConciseDateFormatter
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from ._style import COLORS, panels, plain
@@ -25,6 +25,8 @@ def plot_paths(paths: Mapping[str, tuple[pd.Series, pd.Series]], title: str) -> 
         panel.plot(time, mean.where(half.notna()), color=COLORS[0])
         panel.set_title(plain(name))
         if dated:
-            panel.xaxis.set_major_formatter(ConciseDateFormatter(panel.xaxis.get_major_locator()))
+            ticks = AutoDateLocator(minticks=2, maxticks=6)
+            panel.xaxis.set_major_locator(ticks)
+            panel.xaxis.set_major_formatter(ConciseDateFormatter(ticks))
     figure.suptitle(f"{title}, with 90 % bands")
     return figure

@@ -2,7 +2,7 @@
 
 from ._askf import Status, askf
 from ._em import EMResult
-from ._estimates import StateEstimates
+from ._estimates import StateEstimates, describe_index, following, rebuild_index
 from ._gibbs import GibbsSweep
 from ._model import StateSpace
 from ._process import check_length
@@ -21,6 +21,9 @@ __all__ = [
     "System",
     "askf",
     "check_length",
+    "describe_index",
+    "following",
     "lower_factor",
     "partly_free",
+    "rebuild_index",
 ]

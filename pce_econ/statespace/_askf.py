@@ -20,7 +20,9 @@ import numpy as np
 
 from .._jit import kernel
 from .._linalg import (
+    add,
     cholesky,
+    inner,
     lyapunov,
     multiply,
     product,
@@ -33,11 +35,14 @@ from .._linalg import (
 from .._types import Array
 
 LOG_2PI = math.log(2 * math.pi)
-_EPSILON = 2.2e-16
+_ROUNDING = 1e-14
 # The share of the log-likelihood that the estimate of its rounding error may reach.
-_TOLERANCE = 1e-9
+_TOLERANCE = 3e-9
+# No other filter gives the conditional likelihood, which is an approximation anyway.
+_STEADY_TOLERANCE = 1e-4
 # With roots of J on the unit circle, rounding outweighs progress after this many doublings.
-_RICCATI_STEPS = 26
+_RICCATI_STEPS = 24
+_ATTEMPTS = 5
 
 
 class Status(IntEnum):
@@ -48,7 +53,12 @@ class Status(IntEnum):
     FALL_BACK = 2
 
 
-@kernel
+_OK, _NONSTATIONARY, _FALL_BACK = map(int, Status)
+_NO_MEAN, _NO_COV = np.zeros(0), np.zeros((0, 0))
+# Only kernels may call these, which spares compiling an entry from Python for each.
+_internal = kernel(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
 def askf(
     A: Array,
     B: Array,
@@ -64,61 +74,77 @@ def askf(
 
     On ``FALL_BACK``, call `System.loglik`: it uses another filter, or says why none applies.
     """
-    Bt, Dt = transpose(B), transpose(D)
-    scaled = multiply(shock_cov, Bt)
-    Q, G, R = multiply(B, scaled), multiply(D, scaled), obs_cov.copy()
-    product(D, multiply(shock_cov, Dt), R, 1.0, 1.0)
-    cov, stable = lyapunov(A, Q)
-    if not stable:
-        return -math.inf, Status.NONSTATIONARY.value
-    centred = np.empty(y.shape)
-    for t in range(len(y)):
-        for i in range(len(intercept)):
-            centred[t, i] = y[t, i] - intercept[i]
-    value = steady_filter(A, C, Q, G, R, np.zeros(len(A)), cov, centred, presample, np.bool_(True))
-    return value, Status.OK.value if math.isfinite(value) else Status.FALL_BACK.value
+    matrices = A, B, C, D, shock_cov, obs_cov, intercept
+    return steady_filter(*matrices, y, presample, _NO_MEAN, _NO_COV, True)
 
 
 @kernel
 def steady_filter(
     A: Array,
+    B: Array,
     C: Array,
-    Q: Array,
-    G: Array,
-    R: Array,
+    D: Array,
+    shock_cov: Array,
+    obs_cov: Array,
+    intercept: Array,
+    data: Array,
+    presample: int,
     mean: Array,
     cov: Array,
-    y: Array,
-    presample: int,
     exact: bool,
-) -> float:
-    """Return the log-likelihood from `mean` and `cov`, or from `mean` and C+ if not `exact`.
+) -> tuple[float, int]:
+    """Like `askf`, from `mean` and `cov` unless they are empty. If not `exact`, C+ replaces `cov`.
 
-    Gives NaN where there is no steady state, or rounding would spoil the result.
+    It falls back where there is no steady state, or rounding would spoil the result.
     """
-    # From zero, the recursion stays put if the data reveal the shocks. That fixed point may have
-    # an explosive J, and then the one reached from `cov` is the strong solution.
-    for attempt in range(2):
-        X = cov.copy() if attempt else np.zeros(A.shape)
+    scaled = multiply(shock_cov, transpose(B))
+    Q, G, R = multiply(B, scaled), multiply(D, scaled), obs_cov.copy()
+    product(D, multiply(shock_cov, transpose(D)), R, 1.0, 1.0)
+    if not len(mean):
+        mean = np.zeros(len(A))
+        cov, stable = lyapunov(A, Q)
+        if not stable:
+            return -math.inf, _NONSTATIONARY
+    y = np.empty(data.shape)
+    for t in range(len(y)):
+        for i in range(len(intercept)):
+            y[t, i] = data[t, i] - intercept[i]
+
+    X, tolerance = np.zeros(A.shape), _TOLERANCE if exact else _STEADY_TOLERANCE
+    for attempt in range(_ATTEMPTS):
         V, H, K, J, drift, logdet = _step(A, C, Q, G, R, X)
-        if math.isfinite(logdet) and _settle(X, J, H, drift, Q):
+        # If the data reveal the shocks, zero is a fixed point already (Proposition 3.1).
+        moving = attempt > 0
+        for i in range(len(A)):
+            moving = moving or abs(drift[i, i]) > 1e-9 * Q[i, i]
+        if moving and math.isfinite(logdet):
+            _settle(X, J, H, drift, len(y))
             V, H, K, J, drift, logdet = _step(A, C, Q, G, R, X)
-        if not math.isfinite(logdet) or not (exact or _is_strong(J)):
+        if not math.isfinite(logdet):
+            if attempt:
+                break
+            X = cov.copy()  # some series has no news of its own, so R is singular
             continue
-        for i in range(X.size):
-            X.flat[i] = cov.flat[i] - X.flat[i] if exact else 0.0
+        if not exact and _nudge(X, J, H):
+            continue
+        Delta = np.zeros(A.shape)
+        if exact:
+            add(cov, Delta, 1.0)
+            add(X, Delta, -1.0)
         powers = _powers(J, len(y))
         b = _errors(powers, V, H, K, mean, y)
-        value, error = _density(powers, H, b, logdet, X, drift)
+        value, error = _density(powers, H, b, logdet, Delta, drift)
         if presample:
-            head, head_error = _density(powers, H, b[:presample], logdet, X, drift)
+            head, head_error = _density(powers, H, b[:presample], logdet, Delta, drift)
             value, error = value - head, error + head_error
-        if error <= _TOLERANCE * max(abs(value), 0.1 * y.size):
-            return value
-    return math.nan
+        if error < tolerance * max(abs(value), 0.1 * y.size) and math.isfinite(value):
+            return value, _OK
+        if not _nudge(X, J, H) and attempt != 1:  # a second solve can refine the first
+            break
+    return math.nan, _FALL_BACK
 
 
-@kernel
+@_internal
 def _step(
     A: Array, C: Array, Q: Array, G: Array, R: Array, X: Array
 ) -> tuple[Array, Array, Array, Array, Array, float]:
@@ -130,8 +156,7 @@ def _step(
         product(CX, transpose(C), U, 1.0, 1.0)
         product(CX, At, cross, 1.0, 1.0)
         product(A, multiply(X, At), drift, 1.0, 1.0)
-        for i in range(X.size):
-            drift.flat[i] -= X.flat[i]
+        add(X, drift, -1.0)
     V, floor = np.zeros((p, p)), np.empty(p)
     for i in range(p):
         V[i, i], floor[i] = 1.0, 1e-10 * abs(U[i, i])
@@ -147,22 +172,17 @@ def _step(
     return V, H, K, J, drift, logdet
 
 
-@kernel
-def _settle(X: Array, J: Array, H: Array, drift: Array, Q: Array) -> bool:
-    """Move X to the limit of its recursion by structured doubling. Returns whether it moved.
+@_internal
+def _settle(X: Array, J: Array, H: Array, drift: Array, periods: int) -> None:
+    """Move X to the limit of its recursion by structured doubling.
 
     After 2^k periods X has changed by Y, where ``Y -> drift + J Y (I + H'H Y)^-1 J'`` is one
-    period. Written about X like this, the method needs no inverse of R.
+    period, and W is the information in those periods. This form needs no inverse of R.
     """
     n = len(X)
-    moving = False
-    for i in range(n):
-        moving = moving or abs(drift[i, i]) > 1e-13 * Q[i, i]
-    if not moving:
-        return False
     E, Y, W = J.copy(), drift.copy(), multiply(transpose(H), H)
     both, spare, change = np.empty((n, 2 * n)), np.empty((n, n)), np.empty((n, n))
-    for _ in range(_RICCATI_STEPS):
+    for k in range(_RICCATI_STEPS):
         product(Y, W, spare, 1.0, 0.0)
         for i in range(n):
             spare[i, i] += 1.0
@@ -177,47 +197,49 @@ def _settle(X: Array, J: Array, H: Array, drift: Array, Q: Array) -> bool:
         product(multiply(E, other), transpose(E), change, 1.0, 0.0)
         product(E.T, multiply(W, solved), W, 1.0, 1.0)
         E = multiply(E, solved)
-        for i in range(Y.size):
-            Y.flat[i] += change.flat[i]
+        add(change, Y, 1.0)
         symmetrize(Y)
         symmetrize(W)
-        moving = False
-        for i in range(n):
-            moving = moving or abs(change[i, i]) > 1e-15 * abs(Y[i, i])
-        if not moving:
+        # Stop once the data could not tell the change, before unit roots pile up rounding errors.
+        if abs(inner(change, W)) < (1e-7 if 1 << k >= periods else 1e-15 * 4.0**k / periods):
             break
-    for i in range(Y.size):
-        X.flat[i] += Y.flat[i]
-    return True
+    add(Y, X, 1.0)
 
 
-@kernel
-def _is_strong(J: Array) -> bool:
-    """Tell whether no root of J lies outside the unit circle by more than about 1e-5."""
+@_internal
+def _nudge(X: Array, J: Array, H: Array) -> bool:
+    """Add variance to X along the most explosive root of J, and tell whether there is one.
+
+    From there the recursion reaches the fixed point at which that root is inverted. The roots on
+    the unit circle, along which it would only crawl, are left alone.
+    """
     for _ in range(22):
-        size = squared_norm(J)
-        if not 1e-30 < size < 1e40:
-            return size < 1.0
+        size = inner(J, J)
+        if size > 1e40:
+            seen = multiply(H, J)
+            product(J, transpose(J), X, 1 / inner(seen, seen), 1.0)
+            return True
+        if not size > 1e-30:
+            break
         J = multiply(J, J)
-    return True
+    return False
 
 
-@kernel
+@_internal
 def _powers(J: Array, periods: int) -> Array:
     """Return J, J², J⁴, ... up to the power `periods`."""
     count = 1
     while 1 << count <= periods:
         count += 1
     powers = np.zeros((count, len(J), len(J)))
-    for i in range(J.size):
-        powers.flat[i] = J.flat[i]
+    add(J, powers[0], 1.0)
     for k in range(1, count):
         if squared_norm(powers[k - 1]) > 1e-150:  # stop short of the slow subnormal numbers
             product(powers[k - 1], powers[k - 1], powers[k], 1.0, 0.0)
     return powers
 
 
-@kernel
+@_internal
 def _errors(powers: Array, V: Array, H: Array, K: Array, mean: Array, y: Array) -> Array:
     """Return b, a row per period. The states come from a prefix sum (Brent and Kung, 1982)."""
     periods = len(y)
@@ -227,18 +249,20 @@ def _errors(powers: Array, V: Array, H: Array, K: Array, mean: Array, y: Array) 
         m[0, i] = mean[i]
     product(b[: periods - 1], K, m[1:], 1.0, 0.0)
     count = len(powers)
+    flipped = transpose(powers.reshape(count * len(mean), len(mean)))
     for turn in range(2 * count - 1):
         k = turn if turn < count else 2 * count - 2 - turn
         gap = 1 << k
         first = (2 if turn < count else 3) * gap - 1
         if first < periods:
             earlier = m[first - gap : periods - gap : 2 * gap]
-            product(earlier, transpose(powers[k]), m[first :: 2 * gap], 1.0, 1.0)
+            power = flipped[:, k * len(mean) : (k + 1) * len(mean)]
+            product(earlier, power, m[first :: 2 * gap], 1.0, 1.0)
     product(m, transpose(H), b, -1.0, 1.0)
     return b
 
 
-@kernel
+@_internal
 def _density(
     powers: Array, H: Array, b: Array, logdet: float, Delta: Array, drift: Array
 ) -> tuple[float, float]:
@@ -255,13 +279,12 @@ def _density(
             if not empty:
                 product(S, power, spare, 1.0, 0.0)
                 product(power.T, spare, S, 1.0, 0.0)
-            for i in range(S.size):
-                S.flat[i] += span.flat[i]
+            add(span, S, 1.0)
             empty = False
         if 2 * gap <= periods:
             product(span, power, spare, 1.0, 0.0)
             product(power.T, spare, span, 1.0, 1.0)
-        product(s[gap :: 2 * gap], power, s[: periods - gap : 2 * gap], 1.0, 1.0)
+        product(s[gap :: 2 * gap], power[:, :], s[: periods - gap : 2 * gap], 1.0, 1.0)
         k, gap = k + 1, 2 * gap
     product(S, Delta, spare, 1.0, 0.0)
     for i in range(n):
@@ -276,7 +299,7 @@ def _density(
         correction += z[0, i] * (2 * s[0, i] - Sz[0, i] - w[i, 0])
         size += (abs(Delta[i, i]) + z[0, i] ** 2) * abs(S[i, i])
         for j in range(n):
-            offset += drift[i, j] * S[i, j]
+            offset += abs(drift[i, j] * S[i, j])
     value = 0.5 * (correction - squares - periods * logdet - b.size * LOG_2PI)
     # X misses its fixed point by `drift`, which acts like an error in Q in each period.
-    return value, _EPSILON * size + abs(offset) * max(periods, squares / b.shape[1])
+    return value, _ROUNDING * size + offset * max(periods, squares / b.shape[1])

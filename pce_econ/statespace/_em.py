@@ -19,7 +19,8 @@ from .._linalg import lyapunov
 from .._types import Array
 from ..errors import InputError, ReliabilityWarning, warn
 from ._entries import AXES, COVARIANCES, Entries, EntryLikelihood, entry_table
-from ._regressions import Equation, equations, inverse, series_sums, state_sums, stationary_part
+from ._regressions import Equation, equations, series_sums, state_sums, stationary_part
+from ._start import inverse
 
 if TYPE_CHECKING:
     from ._model import StateSpace

@@ -75,7 +75,7 @@ class StateEstimates(Tabular):
         meta = {
             "kind": self.kind,
             "columns": {name: list(frame) for name, frame in frames.items()},
-            "index": _describe_index(self.states.index),
+            "index": describe_index(self.states.index),
         }
         arrays = {name: frame.to_numpy() for name, frame in frames.items()}
         write_archive(path, Archive("states", 1, meta, {**arrays, "state_cov": self.state_cov}))
@@ -83,18 +83,20 @@ class StateEstimates(Tabular):
     @classmethod
     def _from_archive(cls, archive: Archive) -> Self:
         archive.expect("states", 1)
-        meta, index = archive.meta, _rebuild_index(archive.meta["index"])
+        meta, index = archive.meta, rebuild_index(archive.meta["index"])
         frames = {n: pd.DataFrame(archive.arrays[n], index, meta["columns"][n]) for n in _FRAMES}
         return cls(meta["kind"], state_cov=archive.arrays["state_cov"], **frames)
 
 
-def _describe_index(index: pd.Index) -> dict[str, object]:
+def describe_index(index: pd.Index) -> dict[str, object]:
+    """Write an index in JSON types."""
     values = index.tolist() if index.dtype.kind in "if" else [str(each) for each in index]
     dated = isinstance(index, pd.PeriodIndex | pd.DatetimeIndex)
     return {"values": values, "dtype": str(index.dtype) if dated else None}
 
 
-def _rebuild_index(described: Mapping[str, object]) -> pd.Index:
+def rebuild_index(described: Mapping[str, object]) -> pd.Index:
+    """Undo `describe_index`."""
     return pd.Index(described["values"], dtype=described["dtype"])
 
 

@@ -16,7 +16,8 @@ from ..errors import InputError, NonstationaryError
 from ..priors import InverseGamma, Normal, Priors
 from ..qoi import QoI
 from ._entries import Entries, EntryLikelihood
-from ._regressions import equations, inverse, series_sums, state_sums, stationary_part
+from ._regressions import equations, series_sums, state_sums, stationary_part
+from ._start import inverse
 
 
 class GibbsSweep:
@@ -114,6 +115,10 @@ class GibbsSweep:
             keep, cov = stationary_part(model)
         except NonstationaryError:
             return -math.inf
-        gap, varies = keep @ (first - model._start.mean), cov.diagonal() > 0
-        logdet = np.linalg.slogdet(cov[varies][:, varies])[1]
-        return log_prior - 0.5 * (logdet + gap @ inverse(cov) @ gap)
+        gap, precision = keep @ (first - model._start.mean), inverse(cov)
+        redundant = len(cov) - round(float((cov * precision).sum()))
+        if redundant:
+            logdet = np.log(np.linalg.eigvalsh(cov)[redundant:]).sum()
+        else:
+            logdet = np.linalg.slogdet(cov)[1]
+        return log_prior - 0.5 * (logdet + gap @ precision @ gap)

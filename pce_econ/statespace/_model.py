@@ -145,7 +145,8 @@ class StateSpace(Process):
         elif changes.get("initial_mean") is not None or changes.get("initial_cov") is not None:
             settings |= {"initial": None, "free_states": None}
         check_names("argument", changes, _SETTINGS)
-        return type(self)(**settings | {"series": self.series if self._named else None} | changes)
+        settings["series"] = self.series if self._named else None
+        return type(self)(**settings | changes)
 
     def loglik(
         self, y: ArrayLike, filter: str = "askf", *, presample: int = 0, collapse: bool = False

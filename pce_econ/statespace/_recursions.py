@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from .._jit import kernel
-from .._linalg import cholesky, multiply, product, solve_lower, symmetrize, transpose
+from .._linalg import add, cholesky, multiply, product, solve_lower, symmetrize, transpose
 from .._types import Array
 
 
@@ -87,7 +87,7 @@ def kalman(
     n, kept = len(At), periods if keep else 1
     b, logdets, peak = np.zeros(y.shape), np.zeros(periods), np.zeros(n)
     Vs, Ks = np.empty((kept, p, p)), np.empty((kept, p, n))
-    all_means, covs = np.empty((kept, sets, n)), np.empty((kept, n, n))
+    all_means, covs = np.zeros((kept, sets, n)), np.zeros((kept, n, n))
     for i in range(n):
         peak[i] = Q[i, i]
     for t in range(periods):
@@ -106,10 +106,8 @@ def kalman(
         product(K.T, K, P, -1.0, 1.0)
         symmetrize(P)
         if keep:
-            for i in range(P.size):
-                covs.flat[t * P.size + i] = P.flat[i]
-            for i in range(means.size):
-                all_means.flat[t * means.size + i] = means.flat[i]
+            add(P, covs[t], 1.0)
+            add(means, all_means[t], 1.0)
     return b, logdets, -1, Vs, Ks, all_means, covs
 
 

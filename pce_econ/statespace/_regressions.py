@@ -7,21 +7,12 @@ import numpy as np
 from .._types import Array
 from ..errors import InputError, listing
 from ._entries import Entries
-from ._start import square_root
+from ._start import inverse, square_root
 
 if TYPE_CHECKING:
     from ._model import StateSpace
 
 _REMEDY = "Use pe.mle, or another method of pe.sample, on the model's likelihood."
-
-
-def inverse(cov: Array) -> Array:
-    """Return a generalised inverse of covariance matrices, whatever their units."""
-    scale = np.sqrt(cov.diagonal(0, -2, -1).clip(1e-300))
-    outer = scale[..., None] * scale[..., None, :]
-    values, vectors = np.linalg.eigh(cov / outer)
-    weights = np.divide(1, values, out=np.zeros_like(values), where=values > 1e-12)
-    return (vectors * weights[..., None, :]) @ vectors.swapaxes(-1, -2) / outer
 
 
 class Sums(NamedTuple):

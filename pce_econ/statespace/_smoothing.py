@@ -5,7 +5,7 @@ in the initial mean, so the free part of the initial state rides along as furthe
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,7 +46,7 @@ def filtered(
     if len(start.directions):
         noise, diffuse = system.resolution(forward), start.kind == "diffuse"
         rows = forward.errors.transpose(0, 2, 1)
-        triangle = np.zeros((0, rows.shape[2]))
+        triangle: Any = np.zeros((0, rows.shape[2]))
         fit = fit_free_part(forward.errors, 1, noise)
         for t, effects in enumerate(forward.means[:, 1:]):
             if diffuse:

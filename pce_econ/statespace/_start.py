@@ -41,7 +41,7 @@ def unconditional(transition: Array, noise: Array, names: Sequence[str] | None =
     root, weights = roots[largest], np.abs(vectors[:, largest])
     kind = "an explosive" if abs(root) > 2 - _UNIT_ROOT else "a unit"
     value = f"{root:.6g} of modulus {abs(root):.6g}" if root.imag else f"{root.real:.6g}"
-    moved = np.flatnonzero(weights > 1e-6 * weights.max())
+    moved = np.flatnonzero(weights > 1e-6 * weights.max()).tolist()
     where = f", which moves {listing(names[i] for i in moved)}" if names else ""
     raise NonstationaryError(
         f"The transition has {kind} root, {value}{where}, so the states have no unconditional "
@@ -66,12 +66,31 @@ def partly_free(kind: str, transition: Array, noise: Array, free: Array | None =
     return Start(kind if count else "unconditional", np.zeros(len(cov)), cov, directions)
 
 
+def _spectrum(cov: Array) -> tuple[Array, Array, Array]:
+    """Return the scales, and the eigenvalues (zero if noise) and vectors of the correlations."""
+    scale = np.sqrt(np.maximum(cov.diagonal(0, -2, -1), 0))
+    divisor = np.where(scale > 0, scale, 1.0)
+    values, vectors = np.linalg.eigh(cov / (divisor[..., None] * divisor[..., None, :]))
+    return divisor, np.where(values > 1e-13, values, 0.0), vectors
+
+
+def rank(cov: Array) -> Array:
+    """Return the rank of covariance matrices, whatever their units."""
+    return (_spectrum(cov)[1] > 0).sum(axis=-1)
+
+
 def square_root(cov: Array) -> Array:
     """Return a square F with ``F F' = cov``, which may be singular and in mixed units."""
-    scale = np.sqrt(np.diag(cov).clip(0))
-    divisor = np.where(scale > 0, scale, 1.0)
-    values, vectors = np.linalg.eigh(cov / np.outer(divisor, divisor))
-    return scale[:, None] * vectors * np.sqrt(np.where(values > 1e-14, values, 0.0))
+    scale, values, vectors = _spectrum(cov)
+    return (scale * (cov.diagonal() > 0))[:, None] * vectors * np.sqrt(values)
+
+
+def inverse(cov: Array) -> Array:
+    """Return a generalised inverse of covariance matrices, whatever their units."""
+    scale, values, vectors = _spectrum(cov)
+    weights = np.divide(1, values, out=np.zeros_like(values), where=values > 0)
+    vectors = vectors / scale[..., None]
+    return (vectors * weights[..., None, :]) @ vectors.swapaxes(-1, -2)
 
 
 def lower_factor(cov: Array) -> Array:

@@ -1,6 +1,5 @@
 """The form on which every filter works, and the choice among the filters."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -9,13 +8,15 @@ import numpy as np
 from .._checks import check_choice
 from .._types import Array
 from ..errors import ConvergenceError, InputError, StochasticSingularityError, listing
-from ._askf import LOG_2PI, steady_filter
+from ._askf import LOG_2PI, Status, steady_filter
 from ._recursions import chandrasekhar, kalman, univariate
-from ._start import Start, lower_factor, square_root, unconditional
+from ._start import Start, rank, square_root, unconditional
 
 FILTERS = ("askf", "kalman", "steady_state", "augmented", "chandrasekhar", "univariate")
 # A forecast variance below this share of the variances that it came from is rounding noise.
 _SINGULAR = 1e-13
+# Chandrasekhar's recursions keep every rounding error, so they give up sooner.
+_FRAGILE = 1e-5
 
 
 class LogLikelihood(float):
@@ -105,17 +106,16 @@ class System(NamedTuple):
         `start` defaults to the unconditional distribution, and `names` are the series' names.
         """
         check_choice("filter", filter, FILTERS)
-        Q, G, R = self.noise()
-        start = start or unconditional(self.A, Q)
+        start = start or unconditional(self.A, self.noise()[0])
         centred = y - self.intercept
         missing = np.isnan(centred)
         regular = self.C.ndim == 2 and not missing.any() and not len(start.directions)
         if filter in ("askf", "steady_state") and regular:
-            exact = filter == "askf"
-            value = steady_filter(
-                self.A, self.C, Q, G, R, start.mean, start.cov, centred, presample, exact
+            matrices, exact = (*self[:-1], np.zeros(y.shape[1])), filter == "askf"
+            value, status = steady_filter(
+                *matrices, centred, presample, start.mean, start.cov, exact
             )
-            if math.isfinite(value):
+            if status == Status.OK:
                 return tagged(value, filter)
         sets = centred[:, None]
         constant = (missing[presample:].size - missing[presample:].sum()) * LOG_2PI
@@ -129,8 +129,9 @@ class System(NamedTuple):
             deviance = self._augmented(sets, start, presample, names)
             return tagged(-0.5 * (constant + deviance), "augmented")
         if filter == "chandrasekhar" and regular and start.kind == "unconditional":
+            _, G, R = self.noise()
             At, Ct, mean = self.A.T.copy(), self.C.T.copy(), start.mean[None]
-            errors, logdets, failed = chandrasekhar(At, Ct, G, R, mean, start.cov, sets, _SINGULAR)
+            errors, logdets, failed = chandrasekhar(At, Ct, G, R, mean, start.cov, sets, _FRAGILE)
         elif filter == "univariate" and self.C.ndim == 2:
             errors, logdets, failed = self._univariate(sets, start)
         else:
@@ -167,7 +168,7 @@ class System(NamedTuple):
     ) -> tuple[Any, ...]:
         errors, logdets, failed, *rest = run(_SINGULAR)
         # Forecast errors vary at least as much as R says, so a regular R clears the suspicion.
-        if failed >= 0 and all(np.diag(lower_factor(each)).all() for each in R):
+        if failed >= 0 and (rank(R) == y.shape[2]).all():
             errors, logdets, failed, *rest = run(0.0)
             if failed >= 0:
                 raise ConvergenceError(
@@ -178,10 +179,10 @@ class System(NamedTuple):
             return errors, logdets, *rest
         period, culprit = divmod(failed, y.shape[2])
         names = names or [f"y{i + 1}" for i in range(y.shape[2])]
-        seen = np.flatnonzero(~np.isnan(y[period, 0]))
+        seen = np.flatnonzero(~np.isnan(y[period, 0])).tolist()
         others = [names[i] for i in seen if i < culprit]
         sources = [listing(others)] * bool(others) + ["earlier data"] * bool(period)
-        shocks, noisy = (np.diag(lower_factor(c)).astype(bool).sum() for c in self[4:6])
+        shocks, noisy = rank(self.shock_cov), rank(self.obs_cov)
         raise StochasticSingularityError(
             f"Stochastic singularity: in row {period} of the data, the model predicts "
             f"{names[culprit]} exactly{' from ' * bool(sources)}{' and '.join(sources)}. That row "
@@ -198,7 +199,7 @@ class System(NamedTuple):
         if start.kind != "diffuse":
             return start
         Q, _, R = self.noise()
-        if np.diag(lower_factor(R if R.ndim == 2 else self.obs_cov)).all():
+        if (rank(R) == len(self.obs_cov)).all():
             return start
         size = Q.max(initial=0) or self.shock_cov.max(initial=0) or self.obs_cov.max()
         return start._replace(cov=start.cov + size * start.directions.T @ start.directions)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.linalg
+from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 import pce_econ as pe
 
@@ -57,3 +58,15 @@ class Dense:
         self.states, self.shocks = maps @ z, z[n:].reshape(periods, k)
         self.covs = maps @ posterior @ maps.swapaxes(1, 2)
         self.lag_covs = maps[1:] @ posterior @ maps[:-1].swapaxes(1, 2)
+
+
+def as_statsmodels(model, y, initialization="stationary"):
+    n, k = model.shock_loading.shape
+    other = KalmanSmoother(y.shape[1], n, k, tolerance=0)
+    other.bind(y.copy())
+    other["design"] = np.moveaxis(model.design, 0, -1) if model.design.ndim == 3 else model.design
+    for name in ("transition", "state_cov", "obs_cov", "obs_intercept"):
+        other[name] = getattr(model, name)
+    other["selection"] = model.shock_loading
+    other.initialize(initialization)
+    return other
