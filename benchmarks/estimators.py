@@ -142,7 +142,7 @@ def mode(data, count=5):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["coverage", "smm", "projection"])
-    parser.add_argument("--replications", type=int, default=500)
+    parser.add_argument("--replications", type=int, default=300)
     options = parser.parse_args()
     warnings.simplefilter("ignore", ReliabilityWarning)
     parts = iter(options.parts)

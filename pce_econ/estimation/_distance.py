@@ -21,7 +21,7 @@ from ._estimate import Estimate
 from ._marquardt import Fit, least_squares
 from ._setting import AT_BOUND, FLAT, Calls, Map, Setting, Start, report_shift, report_starts
 from ._statistics import principal_axes
-from ._targets import Targets, weight_root
+from ._targets import Targets, singularity, weight_root
 
 # Steps for derivatives, in units of the priors' spread: while searching, for standard errors,
 # and for a simulated map that has jumps.
@@ -76,11 +76,13 @@ class _Errors:
 
     def has_jumps(self, point: Array) -> bool:
         """Tell whether short steps miss what long ones see, as with a simulated frequency."""
-        short, half, long = (
-            self.root @ self.slopes(point, step) for step in (_CENTRAL, _WIDE / 2, _WIDE)
-        )
-        missed, bend, size = np.linalg.norm([short - long, half - long, long], axis=1)
-        return bool((missed > np.maximum(0.1 * size, 2 * bend)).any())
+        long = self.root @ self.slopes(point, _WIDE)
+        missed = np.linalg.norm(self.root @ self.slopes(point) - long, axis=0)
+        if not (suspect := missed > 0.1 * np.linalg.norm(long, axis=0)).any():
+            return False
+        # Curvature alone would account for most of the gap between a long step and half of one.
+        bend = np.linalg.norm(self.root @ self.slopes(point, _WIDE / 2) - long, axis=0)
+        return bool((suspect & (missed > 2 * bend)).any())
 
     def minimize(self, start: Array, simulated: bool, tol: float = 1e-10) -> Fit:
         search = partial(
@@ -124,7 +126,8 @@ class Distance:
 
     def __post_init__(self) -> None:
         self._calls = self.setting.calls()
-        self._points = self.setting.starts(self._calls, self.start, self.starts)
+        given, drawn = self.setting.starts(self.start, self.starts)
+        self._points = [self.setting.working(self._calls, point) for point in given + drawn]
         self.shape: tuple[int, ...] = self._calls.shape
         self.labels: Labels | None = self._calls.labels
 
@@ -136,12 +139,13 @@ class Distance:
                 f"{len(targets.values)} targets cannot determine {size} parameters. Add targets, "
                 "or fix some parameters by leaving them out of the priors."
             )
-        if self.covariance_at and isinstance(weights, str) and weights != "identity":
-            # The covariance at a start gives only the scale of each target for a first step.
+        rule = weights if isinstance(weights, str) else None
+        if self.covariance_at is not None and rule in ("diagonal", "optimal"):
             targets.covariance = self.covariance_at(self._points[0])
-            ends = self._search(targets, weight_root("diagonal", targets))
-            self._points = [fit.point for fit, _ in ends]
+            self._first_step(targets)
             targets.covariance = self.covariance_at(self._points[0])
+        elif rule == "optimal" and targets.covariance is not None:
+            self._first_step(targets)
         root = weight_root(weights, targets)
         ends = self._search(targets, root)
         errors = _Errors(setting, self._calls, targets, root)
@@ -154,7 +158,8 @@ class Distance:
         if self.covariance_at is not None:
             targets.covariance = self.covariance_at(best.point)
 
-        estimate = self._infer(errors, best, isinstance(weights, str) and weights == "optimal")
+        estimate = self._infer(errors, best, rule == "optimal")
+        estimate.warnings += targets.warnings + (singularity(targets) if rule == "optimal" else [])
         estimate.evaluations = self._calls.count
         table = np.array([[*fit.point, fit.cost] for fit, _ in ends])
         report_starts(
@@ -164,6 +169,11 @@ class Distance:
             estimate.exact_evaluations = check.calls.count
             report_shift(estimate, shift, setting.scale, self.polish)
         return estimate
+
+    def _first_step(self, targets: Targets) -> None:
+        """Move the starts to the optimum under diagonal weights, which has fewer false minima."""
+        ends = self._search(targets, weight_root("diagonal", targets))
+        self._points = [fit.point for fit, _ in ends]
 
     def _search(self, targets: Targets, root: Array) -> list[tuple[Fit, bool]]:
         task = partial(_search, self.setting, targets, root, self.simulated)

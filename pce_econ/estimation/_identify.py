@@ -215,7 +215,7 @@ def _moments(model: Any, variables: Iterable[str] | None, lags: int | None, size
     series = [variables] if isinstance(variables, str) else list(variables)
     if lags is None:
         lags = max(4, math.ceil(2 * size / max(len(series), 1) ** 2))
-    return model.moments(variables=series, lags=lags, means=True, cross=True)
+    return model.moments(series, lags, means=True, cross=True, measurement_error=True)
 
 
 def _points(
@@ -233,7 +233,8 @@ def _points(
         if not set(names) & set(priors):
             raise InputError("draws= needs priors for the parameters. Pass priors=.")
         drawn = dict(zip(priors, priors.sample(count, rng).T, strict=True))
-    defaults, columns = qoi.defaults, {}
+    defaults = {name: value for name, value in qoi.defaults.items() if not math.isnan(value)}
+    columns = {}
     for name in dict.fromkeys([*names, *given, *(n for n in priors if n not in defaults)]):
         if name in drawn and (name in names or name not in given):
             columns[name] = drawn[name]

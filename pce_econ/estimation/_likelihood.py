@@ -19,6 +19,8 @@ from ._search import maximize
 from ._setting import Map, Setting, Start, report_shift, report_starts
 
 _SAME_PEAK = 0.01
+# The powers of the likelihood in the rough climbs that lead to a posterior mode.
+_POWERS = 1e-5, 1e-3, 0.03, 1.0
 
 
 def mle(
@@ -77,6 +79,9 @@ def posterior_mode(
     n_jobs: int = 1,
 ) -> Estimate:
     """Maximise the log-likelihood plus the log density of the priors.
+
+    Beside the search from `start`, a second one begins at the priors' medians and lets the
+    likelihood in by degrees, which avoids many minor peaks. ``starts=1`` leaves it out.
 
     Parameters
     ----------
@@ -155,10 +160,9 @@ def _estimate(
 ) -> Estimate:
     density = _Density(setting, with_prior)
     check = None if exact is None else _Density(setting, with_prior, exact)
-    points = setting.starts(density.calls, start, starts)
-    peaks = parallel_map(
-        partial(_search, setting, with_prior), points, n_jobs=n_jobs, label="Searching"
-    )
+    plans = _plans(setting, density, with_prior, start, starts)
+    task = partial(_search, setting, with_prior)
+    peaks = parallel_map(task, plans, n_jobs=n_jobs, label="Searching")
     peaks = sorted(peaks, key=lambda peak: -peak.value)
     best = found = peaks[0]
     shape = curvature(density, best.point, setting.bounds, setting.scale)
@@ -196,9 +200,46 @@ def _estimate(
     return setting.report(estimate)
 
 
-def _search(setting: Setting, with_prior: bool, start: Array) -> _Peak:
-    density = _Density(setting, with_prior)
-    return _climb(setting, density, start)._replace(evaluations=density.calls.count)
+def _plans(
+    setting: Setting, density: _Density, with_prior: bool, start: Start, count: int | None
+) -> list[tuple[Array, list[float]]]:
+    """Return the start of each search, and the powers of the likelihood in its rough climbs."""
+    given, drawn = setting.starts(start, count)
+    points = [setting.working(density.calls, point) for point in given + drawn]
+    # A surrogate is cheap enough for many starts, and may have false peaks far from the mass.
+    if not with_prior or density.calls.with_gradient is not None:
+        return [(point, []) for point in points]
+    centre = setting.working(density.calls, setting.centre)
+    usual, plans = density(centre), []
+    for point in points:
+        # A start far worse than the priors' centre is a long way from any peak.
+        gap = usual - density(point)
+        plans.append((point, [power for power in _POWERS if power == 1 or power * gap > 1]))
+    if count is None or drawn:
+        plans[len(given) : len(given) + 1] = [(centre, list(_POWERS))]
+    return plans
+
+
+def _search(setting: Setting, with_prior: bool, plan: tuple[Array, list[float]]) -> _Peak:
+    """Climb from a start, after rough climbs with the likelihood raised to each of some powers."""
+    (start, powers), density = plan, _Density(setting, with_prior)
+    coordinates = Coordinates(setting.priors, setting.bounds)
+
+    def tempered(power: float, free: Array) -> float:
+        point = coordinates.from_free(free)
+        if (value := density(point)) == -math.inf:
+            return value
+        # The Jacobian is a barrier that keeps the climb from getting stuck on a bound.
+        barrier = np.log(coordinates.slopes(free) + 1e-300).sum()
+        return float(power * value + (1 - power) * density.log_prior(point[None])[0] + barrier)
+
+    free = coordinates.to_free(start)
+    for power in powers:
+        free = maximize(partial(tempered, power), free, tol=0.01, iterations=200).point
+    peak = _climb(setting, density, coordinates.from_free(free))
+    if powers and peak.value < density(start):
+        peak = _climb(setting, density, start)
+    return peak._replace(evaluations=density.calls.count)
 
 
 def _climb(setting: Setting, density: _Density, start: Array) -> _Peak:

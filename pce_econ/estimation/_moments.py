@@ -23,6 +23,8 @@ from ._targets import Targets, check_weights, match_targets, square_matrix
 Statistic: TypeAlias = Callable[[Any], Any] | None
 
 _NOISE_RUNS = 200
+# With fewer effective observations, a covariance estimated from the data is far too small.
+_LEAST_WORTH = 25
 
 
 def gmm(
@@ -55,8 +57,9 @@ def gmm(
     targets : Series, dict or array, optional
         The values to match, in place of `data`. Labelled targets may leave moments out.
     weights : {"identity", "diagonal", "optimal"} or matrix, optional
-        "diagonal" divides each error by its standard error. "optimal" (also "hac" or "two-step")
-        is the inverse of the whole covariance, and is the default if there is a covariance.
+        "diagonal" divides each error by its standard error, and is the default if there is a
+        covariance. "optimal" (also "hac" or "two-step") goes on from that estimate with the
+        inverse of the whole covariance: efficient in large samples, but biased in small ones.
     covariance : matrix, optional
         The covariance of the targets. With `data` it is estimated, allowing for serial
         correlation. Without either there are no standard errors.
@@ -207,7 +210,7 @@ def _open(data: Any) -> Any:
 def _weights(weights: Any, goals: Targets, distance: Distance) -> str | Array:
     if weights is None:
         known = goals.covariance is not None or distance.covariance_at is not None
-        weights = "optimal" if known else "identity"
+        weights = "diagonal" if known else "identity"
     return check_weights(weights, goals)
 
 
@@ -267,5 +270,14 @@ def _from_data(
     goals = match_targets(value, shape, labels)
     if with_covariance:
         lags = None if lags is None else check_count("hac_lags", lags, 0, len(rows) - 1)
-        goals.covariance = long_run_covariance(rows.reshape(len(rows), -1), lags) / len(rows)
+        rows = rows.reshape(len(rows), -1)
+        goals.covariance = long_run_covariance(rows, lags) / len(rows)
+        variances = goals.covariance.diagonal()
+        worth = (rows.var(axis=0)[variances > 0] / variances[variances > 0]).min(initial=len(rows))
+        if worth < _LEAST_WORTH:
+            goals.warnings.append(
+                f"The {len(rows)} periods are worth about {worth:.0f} independent ones, so the "
+                "standard errors are too small and the J test rejects too often. Use growth rates, "
+                "or pe.smm with simulated samples as long as the data."
+            )
     return goals

@@ -108,22 +108,23 @@ class Setting:
             self._seed = derive_seeds(self.rng, 1)[0]
         return Calls(qoi, self.names, self._seed)
 
-    def starts(self, calls: Calls, start: Start, count: int | None) -> list[Array]:
-        """Return points where the map works: those given or the defaults, then prior draws."""
+    def starts(self, start: Start, count: int | None) -> tuple[list[Array], list[Array]]:
+        """Return the starts given (or else the defaults), and prior draws to make up `count`."""
         given = self._given(start)
         count = len(given) if count is None else check_count("starts", count, 1, _MOST_STARTS)
         if count < len(given):
             raise InputError(f"start has {len(given)} rows, but starts is {count}. Leave it out.")
-        points = []
-        for wanted in [*given, *(self._draw() for _ in range(count - len(given)))]:
-            point = next((x for x in self._fallbacks(wanted) if calls(x) is not None), None)
-            if point is None:
-                raise EvaluationError(
-                    f"The map fails at {describe_point(self.names, wanted)} and at {_TRIES} other "
-                    f"points from the priors ({calls.failure}). Give a start= where it works."
-                )
-            points.append(point)
-        return points
+        return given, [self._draw() for _ in range(count - len(given))]
+
+    def working(self, calls: Calls, wanted: Array) -> Array:
+        """Return a start as it is if the map works there, and otherwise one where it does."""
+        point = next((x for x in self._fallbacks(wanted) if calls(x) is not None), None)
+        if point is None:
+            raise EvaluationError(
+                f"The map fails at {describe_point(self.names, wanted)} and at {_TRIES} other "
+                f"points from the priors ({calls.failure}). Give a start= where it works."
+            )
+        return point
 
     def report(self, estimate: Estimate) -> Estimate:
         """Add what every estimator has to say about a result, and give its warnings."""

@@ -1,7 +1,7 @@
 """Targets, their covariance and their weights, matched to a map's outputs by label."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ class Targets:
     rows: Array
     values: Array
     covariance: Array | None = None
+    warnings: list[str] = field(default_factory=list)
 
 
 def match_targets(given: Any, shape: tuple[int, ...], labels: Labels | None) -> Targets:
@@ -116,3 +117,17 @@ def weight_root(weights: str | Array, targets: Targets) -> Array:
     # A target without variance, such as a response restricted to zero, says nothing.
     varying = variances > 1e-28 * variances.max()
     return np.eye(len(variances))[varying] / np.sqrt(variances[varying, None])
+
+
+def singularity(targets: Targets) -> list[str]:
+    """Return a warning if the inverse of the targets' covariance is mostly noise."""
+    assert targets.covariance is not None
+    root = weight_root("diagonal", targets)
+    values = np.linalg.eigvalsh(root @ targets.covariance @ root.T)
+    if values[0] > 1e-7 * values[-1]:
+        return []
+    return [
+        "Some targets are almost combinations of others, as when a model has fewer shocks than "
+        "series, so optimal weights give standard errors that are too small. Use "
+        "weights='diagonal', or fewer targets."
+    ]

@@ -17,6 +17,7 @@ from pce_econ.errors import (
     InputError,
     ReliabilityWarning,
 )
+from pce_econ.models import SmetsWouters
 
 SAMPLE = np.random.default_rng(1).normal(1.0, 2.0, 200)
 PRIORS = pe.Priors(mu=pe.Uniform(0, 2), sigma=pe.Uniform(1.2, 3))
@@ -234,3 +235,12 @@ def test_the_first_format_still_opens():
     estimate = pe.load(Path(__file__).parents[1] / "fixtures" / "estimate_v1.pce")
     np.testing.assert_allclose(estimate.params, EXACT, atol=2e-5)
     assert estimate.loglik == pytest.approx(normal(*EXACT))
+
+
+def test_smets_wouters_reaches_its_mode_from_a_draw_that_leads_elsewhere(third_party_data):
+    model = SmetsWouters()
+    loglik, start = model.likelihood(third_party_data("sw07_us.csv")), model.priors.sample(6, 5)[5]
+    with pytest.warns(ReliabilityWarning, match="searches disagree"):
+        estimate = pe.posterior_mode(loglik, model.priors, start=start)
+    assert estimate.log_posterior == pytest.approx(-845.106, abs=1e-3)
+    assert not estimate.withheld

@@ -12,6 +12,7 @@ import pce_econ as pe
 from pce_econ.errors import DataError, InputError, ReliabilityWarning
 from pce_econ.estimation._marquardt import least_squares
 from pce_econ.estimation._statistics import Statistics, long_run_covariance
+from pce_econ.models import RBC
 
 PRIORS = pe.Priors(rho=pe.Uniform(0, 0.9), sigma=pe.Uniform(0.5, 2))
 TRUTH = {"rho": 0.6, "sigma": 1.3}
@@ -88,7 +89,7 @@ def test_a_labelled_covariance_is_matched_by_name():
 
 
 def test_data_give_the_asymptotic_errors_from_a_frame_a_file_or_a_saved_surrogate(tmp_path):
-    estimate = pe.gmm(moments, PRIORS, data=DATA.assign(other=1.0))
+    estimate = pe.gmm(moments, PRIORS, data=DATA.assign(other=1.0), weights="optimal")
     assert (np.abs(estimate.params - pd.Series(TRUTH)) < 3 * STDERR).all()
     np.testing.assert_allclose(estimate.stderr, STDERR, rtol=0.15)
     assert estimate.j_pvalue > 0.01
@@ -96,7 +97,7 @@ def test_data_give_the_asymptotic_errors_from_a_frame_a_file_or_a_saved_surrogat
 
     DATA.to_csv(tmp_path / "data.csv", index=False)
     pe.fit(moments, PRIORS, degree=20).save(tmp_path / "moments.pce")
-    fast = pe.gmm(pe.load(tmp_path / "moments.pce"), PRIORS, data=tmp_path / "data.csv")
+    fast = pe.gmm(pe.load(tmp_path / "moments.pce"), PRIORS, tmp_path / "data.csv", weights="hac")
     np.testing.assert_allclose(fast.summary(), estimate.summary(), rtol=1e-3)
     fast.save(tmp_path / "estimate.pce")
     pd.testing.assert_frame_equal(pe.load(tmp_path / "estimate.pce").moments, fast.moments)
@@ -276,3 +277,25 @@ def test_bad_input(options, message):
 def test_bad_data(data, message):
     with pytest.raises(DataError, match=message):
         pe.gmm(moments, PRIORS, data=data)
+
+
+def test_large_sample_results_are_not_offered_in_silence_where_they_fail():
+    with pytest.warns(ReliabilityWarning, match="worth about"):
+        pe.gmm(lambda mu: {"mean(y)": mu}, {"mu": pe.Normal()}, simulate(200, 0, 0.97, 1.0))
+    singular = {"targets": moments(**TRUTH), "covariance": np.ones((3, 3)) + np.diag([0, 0, 1])}
+    with pytest.warns(ReliabilityWarning, match="almost combinations"):
+        pe.gmm(moments, PRIORS, weights="optimal", **singular)
+
+
+@pytest.mark.parametrize("mode", ["exact", "policy", "moments"])
+def test_the_rbc_model_in_all_three_modes(mode):
+    model, priors = RBC(), pe.Priors(rho=pe.Uniform(0.5, 0.9), sigma=pe.Uniform(0.004, 0.012))
+    data = model.simulate(3000, {"rho": 0.7, "sigma": 0.008}, seed=0)
+    chosen = exact = model.moments(variables=["Y", "N"])
+    if mode == "policy":
+        chosen = model.with_policy(pe.fit(model.policy(), priors, degree=8)).moments(["Y", "N"])
+    elif mode == "moments":
+        chosen = pe.fit(exact, priors, degree=12)
+    estimate = pe.gmm(chosen, priors, data=data, exact=exact, polish=False)
+    assert (np.abs(estimate.params - [0.7, 0.008]) < 3 * estimate.stderr).all()
+    assert (np.abs(estimate.shift) < 0.01 * estimate.stderr).all()
