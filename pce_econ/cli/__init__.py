@@ -1,0 +1,5 @@
+"""The ``pce-econ`` command."""
+
+from ._main import main
+
+__all__ = ["main"]
