@@ -49,6 +49,11 @@ SmetsWouters().likelihood(sys.argv[1])()
 """
 
 
+def best(function):
+    """Time in short rounds, of which some escape whatever else the machine is doing."""
+    return seconds(function, budget=1.5, rounds=200)
+
+
 def time_statsmodels(model, data):
     """Return the time, value and name of statsmodels' fastest filter on the solved model."""
     from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
@@ -63,7 +68,7 @@ def time_statsmodels(model, data):
         peer.initialize_known(np.zeros(len(space.states)), space.autocovariances(of="states")[0])
         setattr(peer, f"filter_{method}", True)
         name = f"statsmodels, {method} filter alone, {len(space.states)} states"
-        results.append((seconds(peer.loglike), peer.loglike(), name))
+        results.append((best(peer.loglike), peer.loglike(), name))
     return min(results)
 
 
@@ -84,16 +89,16 @@ def time_dynare(data):
 def speed(model, data):
     loglik, params = model.likelihood(data), model.start
     bound, point = loglik.bind(tuple(params)), np.array(list(params.values()))
-    ours = seconds(lambda: loglik(params), 2, 20)
+    ours = best(lambda: loglik(params))
     engine = model._engine()
     vector = engine.vector()
     jacobian = engine.system.evaluate(vector)[engine.system.slices.jacobian]
     rows = [
         (ours, loglik(params), f"pce_econ, whole evaluation, {len(params)} parameters by name"),
-        (seconds(lambda: bound(point), 2, 20), bound(point), "pce_econ, as samplers call it"),
-        (seconds(lambda: engine.system.evaluate(vector)), None, "part: steady state and Jacobian"),
-        (seconds(lambda: engine.solver.policy(jacobian)), None, "part: solution by doubling"),
-        (seconds(lambda: engine.solver.by_qz(jacobian)), None, "part: solution by QZ, if needed"),
+        (best(lambda: bound(point)), bound(point), "pce_econ, as samplers call it"),
+        (best(lambda: engine.system.evaluate(vector)), None, "part: steady state and Jacobian"),
+        (best(lambda: engine.solver.policy(jacobian)), None, "part: solution by doubling"),
+        (best(lambda: engine.solver.by_qz(jacobian)), None, "part: solution by QZ, if needed"),
     ]
     for name, options in {
         'filter="kalman"': {"filter": "kalman"},
@@ -101,7 +106,7 @@ def speed(model, data):
         "lik_init=2, presample=4": {"initialization": "wide", "presample": 4},
     }.items():
         other = model.likelihood(data, **options)
-        rows.append((seconds(lambda f=other: f(params)), other(params), f"pce_econ, {name}"))
+        rows.append((best(lambda f=other: f(params)), other(params), f"pce_econ, {name}"))
     rows.append(time_statsmodels(model, loglik.data))
     if dynare.available():
         rows.append(time_dynare(loglik.data))
@@ -114,11 +119,13 @@ def speed(model, data):
 
 
 def draws(model, count):
-    """Return points from the prior, and from around the mode with no regard for the bounds."""
+    """Return points from the prior, and from around the mode, some of them past the bounds."""
     names, rng = list(model.priors.names), np.random.default_rng(1)
     prior = pd.DataFrame(model.priors.sample(count, seed=rng), columns=names)
     mode = pd.Series(model.start)[names]
     spread = (0.25 * prior.std()).where(~mode.index.str.startswith("stderr_"), 0.15 * mode)
+    room = np.abs(model.priors.bounds - mode.to_numpy()[:, None]).min(axis=1)
+    spread = spread.clip(upper=room / 2)
     noise = pd.DataFrame(rng.standard_normal(prior.shape), columns=names)
     return {"prior": prior, "around the mode": mode + noise * spread}
 

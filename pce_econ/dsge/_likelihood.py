@@ -191,7 +191,8 @@ class Likelihood(ModelMap):
         return loglik
 
     def _general(self, process: System, y: Array) -> tuple[float, str]:
-        return self._observation.loglik(process, y, self._filter, self._presample)
+        with np.errstate(all="ignore"):  # absurd parameters overflow, and are then rejected
+            return self._observation.loglik(process, y, self._filter, self._presample)
 
     def _estimates(self, params: Params, ahead: int | None = None) -> StateEstimates:
         """Smooth all variables, or forecast them `ahead` periods, with their steady state."""

@@ -49,7 +49,13 @@ class ModelMap(QoI):
     @property
     def defaults(self) -> Params:
         """The calibration."""
-        return {n: v for n, v in self.model._engine().calibration.items() if n in self.names}
+        calibration = self.model._engine().calibration
+        return {n: v for n, v in calibration.items() if n in self.names and not math.isnan(v)}
+
+    @property
+    def start(self) -> Params:
+        """The values from which estimators start: the file's starting values, else the defaults."""
+        return {**self.defaults, **self.model.start}
 
     def bind(self, names: Sequence[str]) -> Bound:
         names = check_names("parameter", names, names)

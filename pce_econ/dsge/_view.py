@@ -108,10 +108,14 @@ class View:
         A, B, C = process[:3]
         if lyapunov(A, np.eye(len(A)))[1]:
             return process
-        A, (units, _) = scipy.linalg.matrix_balance(A, permute=False, separate=True)
-        B, C = B / units[:, None], C * units
+        # Measuring each state by its short-run spread frees the verdict from the model's units.
+        damped, stable = lyapunov(0.9 * A, B @ process.shock_cov @ B.T)
+        variances = damped.diagonal()
+        units = np.sqrt(np.where(stable & (variances > 0) & (variances < np.inf), variances, 1.0))
+        A, B, C = A * units / units[:, None], B / units[:, None], C * units
         form, basis, count = scipy.linalg.schur(A, sort=lambda x, y: np.hypot(x, y) > _UNIT_ROOT)
-        rest, sizes = basis[:, count:], np.linalg.norm(np.hstack((C, process.D)), axis=1)
+        direct = process.D * np.sqrt(process.shock_cov.diagonal())
+        rest, sizes = basis[:, count:], np.linalg.norm(np.hstack((C, direct)), axis=1)
         moved = np.linalg.norm(C @ basis[:, :count], axis=1) > 1e-9 * sizes
         smaller = form[count:, count:].copy()
         if moved.any() or not lyapunov(smaller, np.eye(len(smaller)))[1]:

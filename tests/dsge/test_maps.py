@@ -93,6 +93,16 @@ def test_stationary_variables_have_moments_beside_a_unit_root(read):
         model.moments()()
 
 
+def test_a_unit_root_is_seen_in_any_units(read):
+    model = read("""
+        var debt ratio; varexo e u;
+        model(linear); debt = debt(-1) + 1e12*e; ratio = debt/1e12 + u; end;
+        shocks; var e = 1; var u = 1; end;
+    """)
+    with pytest.raises(NonstationaryError, match="ratio"):
+        model.moments("ratio")()
+
+
 def test_simulation_follows_the_policy_and_the_seed(rbc):
     params = {"rho": 0.8, "sigma": 0.02}
     path, solution = rbc.simulate(20_000, params, seed=1), rbc.solve(params)
