@@ -1,5 +1,8 @@
 from ._basis import Basis as Basis
+from ._convergence import Convergence as Convergence
+from ._convergence import convergence as convergence
 from ._fit import fit as fit
+from ._galerkin import galerkin as galerkin
 from ._indices import neighbours as neighbours
 from ._indices import total_degree as total_degree
 from ._kernels import Plan as Plan
@@ -13,3 +16,4 @@ from ._samples import fit_samples as fit_samples
 from ._sklearn import PCERegressor as PCERegressor
 from ._sobol import Sobol as Sobol
 from ._surrogate import Surrogate as Surrogate
+from ._validation import l2_error as l2_error
