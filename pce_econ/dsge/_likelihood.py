@@ -142,13 +142,13 @@ class Likelihood(ModelMap):
                 raise
             self._general(*self._process(start | dict.fromkeys(idle, 0.01)))
         else:
-            if not self._observation.trending:
-                warn_of_scale(self._y, self._observation.view, process[0])
+            warn_of_scale(process[1], self._observation.view, process[0])
 
     def _process(self, params: Params) -> tuple[System, Array]:
-        observation = self._observation
-        values, policy, sizes = observation.solve(self.model._engine(params), params)
-        return observation.process(values, policy, sizes), self._detrended(values)
+        # The exact solver, since the starting values may lie outside a surrogate's region.
+        engine = self.model._engine(params).changed({}, None)
+        values, policy, sizes = self._observation.solve(engine, params)
+        return self._observation.process(values, policy, sizes), self._detrended(values)
 
     def _detrended(self, values: Array) -> Array:
         if not self._observation.trending:
@@ -222,5 +222,6 @@ class Likelihood(ModelMap):
         engine = self.model._engine(params)
         values, policy, sizes = self._observation.solve(engine, params)
         space = self._observation.state_space(values, policy, sizes, engine.system.variables)
-        y = pd.DataFrame(self._detrended(values), self._data.index, self._data.columns)
-        return space, y, values
+        y = self._detrended(values)
+        warn_of_scale(y, self._observation.view, self._observation.process(values, policy, sizes))
+        return space, pd.DataFrame(y, self._data.index, self._data.columns), values

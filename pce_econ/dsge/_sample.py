@@ -115,7 +115,7 @@ def warn_of_scale(y: Array, view: View, process: System) -> None:
             )
     if lines:
         warn(
-            f"The data are far from what the model gives at its starting values:{''.join(lines)}\n"
+            f"The data are far from what the model gives:{''.join(lines)}\n"
             "Check for per cent against fractions. Observed variables include their steady state: "
             "pass logs=True for logs, deviations=True for deviations from it, or demean=True.",
             ReliabilityWarning,

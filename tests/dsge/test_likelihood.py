@@ -190,6 +190,17 @@ def test_data_in_other_units_get_a_warning(rbc, sw, sw_sample, output):
             model.likelihood(data, **options)
 
 
+def test_smoothing_warns_of_units_too(sw, sw_sample):
+    with pytest.warns(ReliabilityWarning, match="per cent"):
+        sw.smooth(sw_sample / 100)
+
+
+def test_a_surrogate_need_not_cover_the_calibration(rbc, output):
+    policy = pe.fit(rbc.policy(), pe.Priors(rho=pe.Uniform(0.8, 0.9)), degree=6)
+    value = rbc.with_policy(policy).likelihood(output)(rho=0.85)
+    assert value == pytest.approx(rbc.likelihood(output)(rho=0.85), abs=1e-3)
+
+
 def test_data_from_other_parameters_get_no_warning(rbc):
     for seed, point in enumerate(rbc.priors.sample(40, seed=1)):
         params, logs = dict(zip(rbc.priors, point, strict=True)), bool(seed % 2)
