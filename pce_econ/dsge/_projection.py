@@ -57,6 +57,31 @@ class Projection:
         """Return the map from parameters to the coefficients, which `with_policy` takes back."""
         return _Coefficients(self)
 
+    def residual(self, coefficients: Any, /, **params: float) -> Array:
+        """Return the equations' errors at the collocation points, for ``pe.galerkin``.
+
+        Parameters
+        ----------
+        coefficients : ndarray, Series or DataFrame
+            Laid out as the value of `policy`.
+        **params
+            Those that are left out keep their calibration.
+
+        Returns
+        -------
+        ndarray
+            In the shape of the coefficients, and 0 at the solution.
+        """
+        self._check(tuple(params))
+        space, (values, labels) = self._space, split_output(coefficients)
+        if values.shape != space.shape or labels not in (None, space.labels):
+            raise InputError(
+                "These are not this model's coefficients. Start from policy().table()."
+            )
+        economy = self._economy(space, {n: check_number(n, v) for n, v in params.items()})
+        nodes = economy.from_unit(space.basis.nodes)
+        return economy.residuals(values.reshape(len(values), -1), nodes).reshape(space.shape)
+
     def with_policy(self, surrogate: QoI | Callable[..., Any]) -> "Projection":
         """Return the same model with its coefficients taken from a surrogate of `policy`.
 

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import chdtrc
 
 from .._types import Array
-from ..errors import EvaluationError, InputError
-from ..qoi import Labels, describe_point
+from ..errors import InputError
+from ..qoi import Labels
 from ..runs import parallel_map
 from ._curvature import Curvature
 from ._estimate import Estimate
@@ -107,6 +107,8 @@ class Distance:
     ----------
     simulated : bool
         Whether the map may have jumps.
+    tested : bool
+        Whether to give the J test also when the weights are not optimal.
     covariance_at : callable, optional
         The covariance of the targets if the model holds at a point.
     noise_at : callable, optional
@@ -121,6 +123,7 @@ class Distance:
     polish: bool
     n_jobs: int
     simulated: bool = False
+    tested: bool = True
     covariance_at: Callable[[Array], Array] | None = None
     noise_at: Callable[[Array, Array], Array] | None = None
 
@@ -187,11 +190,7 @@ class Distance:
         """Return the errors of the exact map, and its optimum or one Gauss-Newton step to it."""
         setting = self.setting
         check = _Errors(setting, setting.calls(exact), errors.targets, errors.root)
-        if check.calls(best.point) is None:
-            raise EvaluationError(
-                f"The exact map fails at the estimate {describe_point(setting.names, best.point)} "
-                f"({check.calls.failure}). Fit the surrogate on priors where the model works."
-            )
+        setting.confirm(check.calls, best.point)
         labels = check.calls.labels
         if check.calls.shape != self.shape or (labels and self.labels and labels != self.labels):
             raise InputError(
@@ -214,7 +213,8 @@ class Distance:
         setting, targets = self.setting, errors.targets
         fitted, slopes = errors.fitted(best.point), errors.slopes(best.point)
         assert fitted is not None
-        inverse, withheld = _invert(errors.root @ slopes, best.point, setting)
+        missed = fitted - targets.values
+        inverse, withheld = _invert(errors.root @ slopes, errors.root @ missed, best.point, setting)
         statistics: dict[str, float] = {"objective": best.cost}
         remarks = []
         if (total := targets.covariance) is None:
@@ -230,7 +230,8 @@ class Distance:
             covariance = Curvature.masked(response @ total @ response.T, withheld).covariance
             np.fill_diagonal(covariance, np.abs(covariance.diagonal()))
             free = [axis for axis in range(len(inverse)) if withheld.get(axis) != AT_BOUND]
-            statistics |= _j_test(fitted - targets.values, slopes[:, free], total, optimal)
+            if optimal or self.tested:
+                statistics |= _j_test(missed, slopes[:, free], total, optimal)
         moments = np.column_stack([targets.values, stderr, fitted])
         return Estimate(
             self.method,
@@ -256,14 +257,17 @@ def _search(
     return errors.minimize(start, simulated), errors.wide, errors.calls.count
 
 
-def _invert(slopes: Array, point: Array, setting: Setting) -> tuple[Array, dict[int, str]]:
+def _invert(
+    slopes: Array, errors: Array, point: Array, setting: Setting
+) -> tuple[Array, dict[int, str]]:
     """Return the pseudo-inverse of a Jacobian, and the parameters that it does not determine."""
     lengths = np.linalg.norm(slopes, axis=0)
     effects = lengths * setting.scale
-    room = np.abs(setting.bounds - point[:, None]).min(axis=1)
-    bounded = room <= 1e-6 * np.minimum(
-        setting.scale, np.maximum(np.abs(point), 1e-2 * setting.scale)
-    )
+    # A parameter is at a bound if it is close to one, and on its own would go past it.
+    wanted = point - errors @ slopes / (lengths**2 + 1e-300)
+    room = np.abs(setting.bounds - point[:, None]).min(axis=1) / setting.scale
+    pushed = (wanted < setting.bounds[:, 0]) | (wanted > setting.bounds[:, 1])
+    bounded = room <= np.where(pushed, 1e-3, 1e-9)
     active = ~bounded & (effects > 1e-11 * effects.max())
     inverse, flat = np.zeros(slopes.T.shape), ~active
     if active.any():

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Array, Seed
-from ..errors import EvaluationError, InputError
+from ..errors import InputError
 from ..priors import Priors
-from ..qoi import describe_point
 from ..runs import parallel_map
 from ._coordinates import Coordinates
 from ._curvature import Curvature, curvature
@@ -167,11 +166,8 @@ def _estimate(
     best = found = peaks[0]
     shape = curvature(density, best.point, setting.bounds, setting.scale)
     if check is not None:
-        if not math.isfinite(value := check(found.point)):
-            raise EvaluationError(
-                f"The exact map fails at the estimate {describe_point(setting.names, found.point)} "
-                f"({check.calls.failure}). Fit the surrogate on priors where the model works."
-            )
+        value = float(np.sum(setting.confirm(check.calls, found.point)))
+        value += float(check.log_prior(found.point[None])[0])
         if polish:
             best = _polish(setting, check, _Peak(found.point, value, False), shape)
             shape = curvature(check, best.point, setting.bounds, setting.scale)

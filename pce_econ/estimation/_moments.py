@@ -17,7 +17,7 @@ from ._distance import Distance
 from ._estimate import Estimate
 from ._setting import Map, Setting, Start
 from ._simulated import SimulatedMoments
-from ._statistics import Statistics, bootstrap, long_run_covariance
+from ._statistics import Statistics, bootstrap, covariance_over, long_run_covariance
 from ._targets import Targets, check_weights, match_targets, square_matrix
 
 Statistic: TypeAlias = Callable[[Any], Any] | None
@@ -189,18 +189,9 @@ def _simulated_covariance(
 def _noise(setting: Setting, moments: QoI, goals: Targets, point: Array) -> Array:
     """Return the covariance of a noisy map across seeds."""
     points, seeds = np.tile(point, (_NOISE_RUNS, 1)), derive_seeds(setting.rng, _NOISE_RUNS)
-    return _spread(moments.evaluate_many(setting.names, points, seeds), "the map")[
-        np.ix_(goals.rows, goals.rows)
-    ]
-
-
-def _spread(values: Array, what: str) -> Array:
-    if not np.isfinite(values).all():
-        raise InputError(
-            f"Some repetitions of {what} are not finite, so its covariance is not known. Use a "
-            "statistic that every sample has."
-        )
-    return np.atleast_2d(np.cov(values.reshape(len(values), -1).T))
+    return covariance_over(
+        moments.evaluate_many(setting.names, points, seeds), "runs with other seeds"
+    )[np.ix_(goals.rows, goals.rows)]
 
 
 def _open(data: Any) -> Any:
@@ -258,7 +249,7 @@ def _from_data(
             if with_covariance:
                 resamples = bootstrap(statistic, data, distance.setting.rng)
                 values = np.array([split_output(each)[0] for each in resamples])
-                goals.covariance = _spread(values, "the statistic")
+                goals.covariance = covariance_over(values, "resamples of the data")
             return goals
         # Lagged terms leave incomplete rows at the start.
         rows = rows[~np.isnan(rows.reshape(len(rows), -1)).any(axis=1)]

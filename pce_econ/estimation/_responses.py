@@ -67,7 +67,9 @@ def match_responses(
     Estimate
     """
     setting = Setting(responses, priors, seed)
-    distance = Distance("Matched impulse responses", setting, start, starts, exact, polish, n_jobs)
+    # With more responses than a VAR has coefficients, J is not chi-squared.
+    method = "Matched impulse responses"
+    distance = Distance(method, setting, start, starts, exact, polish, n_jobs, tested=False)
     if hasattr(targets, "irf"):
         periods = _periods(distance)
         if covariance is None and hasattr(targets, "irf_covariance"):

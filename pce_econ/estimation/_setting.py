@@ -126,6 +126,15 @@ class Setting:
             )
         return point
 
+    def confirm(self, exact: Calls, point: Array) -> Any:
+        """Return the exact map's value at a surrogate's estimate, where it must work."""
+        if (value := exact(point)) is None:
+            raise EvaluationError(
+                f"The exact map fails at the estimate {describe_point(self.names, point)} "
+                f"({exact.failure}). Fit the surrogate on priors where the model works."
+            )
+        return value
+
     def report(self, estimate: Estimate) -> Estimate:
         """Add what every estimator has to say about a result, and give its warnings."""
         for reason in dict.fromkeys(estimate.withheld.values()):
@@ -199,7 +208,7 @@ class Setting:
         return [self._complete(row) for row in rows]
 
     def _complete(self, given: Mapping[str, Any]) -> Array:
-        defaults, point = self.qoi.defaults, self.centre.copy()
+        defaults, point = getattr(self.qoi, "start", self.qoi.defaults), self.centre.copy()
         # A model's whole calibration is a natural start, so its other parameters are passed over.
         check_names("parameter", [name for name in given if name not in defaults], self.names)
         for axis, (name, (low, high)) in enumerate(zip(self.names, self.bounds, strict=True)):

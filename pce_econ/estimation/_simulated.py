@@ -9,9 +9,9 @@ import pandas as pd
 
 from .._checks import check_count, check_names, generator
 from .._types import Array, Params, Seed
-from ..errors import EvaluationError, InputError
+from ..errors import InputError
 from ..qoi import Bound, FunctionQoI, QoI, derive_seeds, describe_point, split_output
-from ._statistics import Statistics, take_rows
+from ._statistics import Statistics, covariance_over, take_rows
 
 MAX_PERIODS = 10**8
 # The covariance of a statistic comes from this many samples, each at most this long.
@@ -69,13 +69,8 @@ class SimulatedMoments(QoI):
         """Return the covariance of the flattened statistic in samples of `periods` rows."""
         length = min(periods, _LONGEST)
         paths = self._simulator(names, length * _SAMPLES)(point, seed)
-        values = self._statistics(paths, _SAMPLES)[0].reshape(_SAMPLES, -1)
-        if not np.isfinite(values).all():
-            raise EvaluationError(
-                f"The statistic is not finite in some samples of {length} periods simulated at "
-                f"{describe_point(names, point)}. Pass covariance='data' or a matrix."
-            )
-        return np.atleast_2d(np.cov(values.T)) * length / periods
+        samples = f"samples simulated at {describe_point(names, point)}"
+        return covariance_over(self._statistics(paths, _SAMPLES)[0], samples) * length / periods
 
     def _function(self, periods: int) -> FunctionQoI:
         function = FunctionQoI(self._model, stochastic=True)

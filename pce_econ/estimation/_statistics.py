@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..errors import DataError, InputError
+from ..errors import DataError, EvaluationError, InputError
 
 _SERIES = r"\s*([^\s(),]+)\s*"
 _SINGLE = re.compile(rf"(mean|var|sd)\({_SERIES}\)")
@@ -177,6 +177,16 @@ def _bartlett(gaps: Array, bandwidth: float) -> Array:
         products = (1 - lag / bandwidth) * (gaps[lag:].T @ gaps[:-lag])
         total += products + products.T
     return total / len(gaps)
+
+
+def covariance_over(values: Array, repetitions: str) -> Array:
+    """Return the covariance of flattened statistics, given a row for each repetition."""
+    if not np.isfinite(values).all():
+        raise EvaluationError(
+            f"The statistic is not finite in some {repetitions}, so its covariance is not known. "
+            "Use a statistic that every sample has."
+        )
+    return np.atleast_2d(np.cov(values.reshape(len(values), -1).T))
 
 
 def take_rows(sample: Any, rows: Array | slice) -> Any:

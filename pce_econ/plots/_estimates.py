@@ -9,14 +9,14 @@ from matplotlib.figure import Figure
 from .._types import Array
 from ._style import COLORS, GREY, panels, plain
 
-_MOST_LABELS = 40
+_MOST_LABELS = 20
 
 
 def plot_estimate(
     params: pd.Series, intervals: pd.DataFrame, bounds: Array, moments: pd.DataFrame | None
 ) -> Figure:
     """Draw each estimate and its interval as a share of its range, beside the fit of targets."""
-    rows = max(len(params), 0 if moments is None else min(len(moments), _MOST_LABELS // 2))
+    rows = max(len(params), 0 if moments is None else 7)
     figure, axes = panels(1 + (moments is not None), size=(5.5, 1.4 + 0.3 * rows))
     # The parameters have their own units, so each row has its own scale, written at its ends.
     ends = np.column_stack([bounds, intervals, params])
@@ -44,10 +44,10 @@ def _plot_fit(panel: Any, moments: pd.DataFrame) -> None:
         place, moments["target"], 1.96 * moments["stderr"], fmt="o", color=GREY, label="target"
     )
     panel.plot(place, moments["fitted"], "x", color=COLORS[1], label="model", zorder=3)
-    shown = place[:: -(-len(place) // (_MOST_LABELS // 2))]
+    shown = place[:: -(-len(place) // _MOST_LABELS)]
     panel.set_xticks(shown, [plain(name) for name in moments.index[shown]], rotation=60, ha="right")
     panel.set_title("Targets and fitted values")
-    panel.legend(frameon=False)
+    panel.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def plot_identification(independence: pd.Series) -> Figure:

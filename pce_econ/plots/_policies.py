@@ -17,5 +17,5 @@ def plot_policies(curves: Mapping[str, pd.DataFrame]) -> Figure:
             panel.plot(table.index, table[name], label=plain(label), **line_style(number))
         panel.set(title=plain(name), xlabel=plain(first.index.name))
     if len(curves) > 1:
-        axes[0].legend(frameon=False)
+        figure.legend(handles=axes[0].lines, loc="outside lower center", ncols=3, frameon=False)
     return figure
