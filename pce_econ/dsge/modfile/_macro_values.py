@@ -161,7 +161,7 @@ class Evaluator:
     def _call(self, name: Token, *arguments: Node) -> Any:
         if name == "defined" and len(arguments) == 1:
             return self.defined(str(arguments[0]))
-        self.spend(4)
+        self.spend(4 * len(self.values.maps))  # each open call slows every look-up
         values = self._array(*arguments)
         if name in self.functions:
             names, body = self.functions[name]

@@ -196,7 +196,9 @@ class _Reader:
 
     def _set_levels(self, block: Statement) -> None:
         for code in block.entries:
-            token, *_, node = code.parse("assignment")
+            token, *others, node = code.parse("assignment")
+            if others:
+                raise code.error(f"{block.word} sets one name at a time.")
             kinds = "variable", "shock", "deterministic shock", "parameter"
             self._set(self._names.check(token, code, *kinds), node, code)
 

@@ -94,7 +94,7 @@ class Shocks:
             yield Covariance(parameter, first, second, is_correlation), value
 
     def _lose(self, parameter: str, code: Code, why: object) -> None:
-        self._space.gaps[parameter] = f"{why} {code}"
+        self._space.gaps[parameter] = f"{code}\n      {why}"
         self._space.skip(code, f"leaves {parameter} without a value")
 
     def _entries(self, entries: Sequence[Code]) -> Iterator[tuple[str, list[Token], Node, Code]]:

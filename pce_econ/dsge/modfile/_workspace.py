@@ -56,7 +56,8 @@ class Workspace:
 
     def report(self, later: Iterable[Code]) -> str:
         """Word the one warning about skipped lines. Those `later` than the model get no text."""
-        parts = []
+        parts, after = [], {line for code in later for line in code.lines}
+        self.skipped = {line: why for line, why in self.skipped.items() if why or line not in after}
         if self.skipped:
             parts.append(f"These lines are skipped, or need a look: {spans(self.skipped)}.")
             matter = sum(map(bool, self.skipped.values()))
@@ -65,8 +66,8 @@ class Workspace:
             ]:
                 remark = self.skipped[line] and f"\n      {self.skipped[line]}"
                 parts.append(f"  line {line.number}: {excerpt(line.text, 80)}{remark}")
-        if after := spans(line for code in later for line in code.lines):
-            parts.append(f"These lines come after the model, and are skipped: {after}.")
+        if after:
+            parts.append(f"These lines come after the model, and are skipped: {spans(after)}.")
         return "\n".join(["Nothing in a model file is executed.", *parts]) if parts else ""
 
     def set_parameter(self, name: str, value: float) -> None:
@@ -79,7 +80,7 @@ class Workspace:
         lost = [name for name in names if name not in self.pinned]
         for name in lost:
             self.set_parameter(name, math.nan)
-            self.gaps[name] = f"{why} {code}"
+            self.gaps[name] = f"{code}\n      {why}"
         which = lost[0] if len(lost) == 1 else "every parameter"
         self.skip(code, f"leaves {which} without a value" if lost else "")
 
