@@ -12,7 +12,7 @@ import numpy as np
 from .._types import Array
 from ..errors import EvaluationError, InputError
 from ._accuracy import Spread, root_mean_square
-from ._experiment import Experiment, Outcome
+from ._experiment import Experiment, Outcome, Sample
 from ._greedy import FEW_RUNS
 from ._indices import Truncation, distinct
 from ._measure import Measure
@@ -39,7 +39,7 @@ def fit_adaptive(
     test_runs = min(_TEST_RUNS, max(experiment.budget // 8, 1))
     selection, floor = _begin(experiment, truncation, start), _NoiseFloor(experiment)
     goal = _MARGIN * (tol or 0.0)
-    searched = 0
+    searched, optimism = 0, _Optimism()
     while True:
         runs = len(selection.sample.germs)
         last = experiment.room < 2 * test_runs
@@ -54,15 +54,19 @@ def fit_adaptive(
         floor.watch(selection, goal, reserve=test_runs)
         limit = np.maximum(goal, floor.errors(selection))
         full = not len(waiting) and runs >= max(4 * len(selection.indices), 2 * _TEST_RUNS)
-        hopeful = (selection.errors <= limit).all()
+        hopeful = (selection.errors * optimism.factor <= limit).all()
         count = max(test_runs, runs // 20)
         if not hopeful and experiment.room >= 2 * count:
             count = int(min(max(_GROWTH * runs, test_runs / 2), experiment.room - count))
         elif experiment.room < 2 * count:
             count = int(experiment.room)
-        selection, rmse = _test(experiment, selection, waiting, count)
+        if count:
+            fresh = experiment.draw(_next_measure(selection.indices, waiting, count))
+            selection = Selection(experiment.germs, selection.indices, experiment.sample())
+            optimism.learn(selection, fresh)
+        rmse = selection.rmse * optimism.factor
         errors = selection.spread.relative(rmse)
-        if hopeful and (errors <= np.maximum(goal, 1.25 * floor.errors(selection))).all():
+        if hopeful and (errors <= np.maximum(goal, 1.1 * floor.errors(selection))).all():
             stopped = "noise"  # unless tol is met, which the caller checks
         elif not experiment.room or full:
             stopped = "degree" if full else "budget"
@@ -98,23 +102,33 @@ def _begin(
     return Selection(experiment.germs, terms, sample)
 
 
-def _test(
-    experiment: Experiment, selection: Selection, waiting: Array, count: int
-) -> tuple[Selection, Array]:
-    """Add `count` runs and fit the same terms again. Return that fit and each output's RMSE."""
-    if not count:
-        return selection, selection.rmse
-    measure = Measure.spread(selection.indices, count / 2, plain=0.2)
-    measure = measure.plus(
-        Measure.spread(waiting if len(waiting) else selection.indices, count / 2)
-    )
-    fresh = experiment.draw(measure)
-    selection = Selection(experiment.germs, selection.indices, experiment.sample())
-    if not len(fresh.germs):
-        return selection, selection.rmse
-    # The earlier runs chose the terms, so their residuals flatter; the new ones are few.
-    tested = root_mean_square(selection.left_out[-len(fresh.germs) :], fresh.weights)
-    return selection, np.maximum(selection.rmse, tested)
+def _next_measure(indices: Array, waiting: Array, runs: int) -> Measure:
+    """Share a batch between the terms and those that may join them next."""
+    ahead = Measure.spread(waiting if len(waiting) else indices, runs / 2)
+    return Measure.spread(indices, runs / 2, plain=0.2).plus(ahead)
+
+
+class _Optimism:
+    """The factor by which leave-one-out errors flatter terms that the same runs chose.
+
+    Fresh runs reveal it. One batch is too few to tell, so the last ones are pooled.
+    """
+
+    _MEMORY = 0.6
+
+    def __init__(self) -> None:
+        self.factor: Array | float = 1.0
+        self._squares: Array | float = 0.0
+        self._runs = 0.0
+
+    def learn(self, selection: Selection, fresh: Sample) -> None:
+        """Compare the errors on `fresh`, the last runs of the selection, with those on all."""
+        if runs := len(fresh.weights):
+            tested = root_mean_square(selection.left_out[-runs:], fresh.weights)
+            ratio = tested / np.where(selection.rmse > 0, selection.rmse, 1.0)
+            self._squares = self._MEMORY * self._squares + runs * ratio**2
+            self._runs = self._MEMORY * self._runs + runs
+            self.factor = np.sqrt(np.maximum(self._squares / self._runs, 1.0))
 
 
 class _NoiseFloor:

@@ -1,33 +1,50 @@
 """The runs of one fit: what was run, where from, what failed and what the budget leaves."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from .._display import progress_bar
 from .._types import Array
-from ..errors import EvaluationError
+from ..errors import Error, EvaluationError
 from ..qoi import Labels, describe_point, output_names
 from ..runs import Runner
-from ._accuracy import Spread
+from ._accuracy import Spread, root_mean_square
 from ._germs import Germs
 from ._measure import Measure
+from ._regression import Regression
 from ._surrogate import Surrogate
 
 _MOST_NAMED = 5
 
 
 class Sample(NamedTuple):
-    """Runs that succeeded: their germs (n, k), values (n, outputs) and weights (n,)."""
+    """Runs that succeeded: their germs (n, k), values (n, outputs) and weights (n,).
+
+    It is `complete` if none failed, so that a fit must hold over the whole of the priors.
+    """
 
     germs: Array
     values: Array
     weights: Array
+    complete: bool = True
 
     def rows(self, chosen: Array) -> "Sample":
         """Return some of the runs."""
-        return Sample(*(each[chosen] for each in self))
+        return Sample(self.germs[chosen], self.values[chosen], self.weights[chosen], self.complete)
+
+    def rmse(self, fit: Regression) -> Array:
+        """Estimate the RMSE of a regression with these weights."""
+        rmse = root_mean_square(fit.left_out, self.weights)
+        runs, terms = len(self.weights), len(fit.variances)
+        if not self.complete or runs <= terms:
+            return rmse
+        # Leaving one out cannot show an error where no run is. But with orthonormal terms, the
+        # variances of the coefficients add up to the error that they cause anywhere.
+        growth = (1 + fit.variances.sum() * self.weights.mean()) * runs / (runs - terms)
+        return np.maximum(rmse, root_mean_square(fit.residuals, self.weights) * math.sqrt(growth))
 
 
 class Outcome(NamedTuple):
@@ -43,7 +60,9 @@ class Outcome(NamedTuple):
 
 
 class Experiment:
-    """Runs a map for a fit, and never twice at one point.
+    """Runs a map for a fit, and never twice at one point. Use it in a ``with`` block.
+
+    An error that leaves the block carries the finished runs, as ``points`` and ``values``.
 
     Attributes
     ----------
@@ -70,16 +89,28 @@ class Experiment:
         # A continued fit must not draw the same points again from the same seed.
         self.rng = np.random.default_rng([*runner.rng.integers(2**32, size=4), self.spent])
         self.is_noisy = runner.qoi.is_stochastic
+        self._unfiled: list[tuple[Array, Array]] = []  # a batch in which some runs failed
+        self._bar = progress_bar(None, "Fitting")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
+        self._bar.close()
+        if isinstance(error, Error) and self.shape is not None:
+            points, values = map(
+                np.vstack, zip((self.points, self.values), *self._unfiled, strict=True)
+            )
+            kept = ~np.isnan(values[:, 0])
+            vars(error).update(
+                points=pd.DataFrame(points[kept], columns=list(self.germs.priors.names)),
+                values=pd.DataFrame(values[kept], columns=output_names(self.shape, self.labels)),
+            )
 
     @property
     def room(self) -> float:
         """The number of runs that the budget leaves."""
         return math.inf if self.budget is None else self.budget - self.spent
-
-    @property
-    def succeeded(self) -> Array:
-        """Whether each run of the design has a value."""
-        return ~np.isnan(self.values[:, 0])
 
     def earlier(self, points: Array) -> Array:
         """Return the row of the design that holds each point, or -1."""
@@ -112,12 +143,14 @@ class Experiment:
     def _weighted(self, points: Array, values: Array, measure: Measure) -> Sample:
         kept = ~np.isnan(values[:, 0])
         at = self.germs.at(points[kept])
-        return Sample(at, values[kept], measure.weights(self.germs, at) if len(at) else at[:, 0])
+        weights = measure.weights(self.germs, at) if len(at) else np.empty(0)
+        return Sample(at, values[kept], weights, bool(kept.all()))
 
     def run(self, points: Array) -> Array:
         """Run the model without adding to the design; gives (n, outputs)."""
         runs = self._runner.run(points)
         self.spent += len(points)
+        self._bar.update(len(points))
         values = runs.values.reshape(len(points), -1)
         if len(runs.failures) == len(points):
             values = np.full((len(points), self.values.shape[1]), np.nan)
@@ -129,7 +162,8 @@ class Experiment:
         else:
             values = self._conformed(runs.values, runs.labels)
         if runs.failures and (self.shape is None or not self.drop):
-            raise self._failure(points, values, runs.failures)
+            self._unfiled.append((points, values))
+            raise self._failure(points, runs.failures)
         return values
 
     def _conformed(self, values: Array, labels: Labels | None) -> Array:
@@ -141,8 +175,8 @@ class Experiment:
             )
         return values.reshape(len(values), -1)
 
-    def _failure(self, points: Array, values: Array, failures: dict[int, str]) -> EvaluationError:
-        """Make the error for failed runs. It carries the finished ones."""
+    def _failure(self, points: Array, failures: dict[int, str]) -> EvaluationError:
+        """Make the error for failed runs."""
         names = list(self.germs.priors.names)
         lines = [f"The model failed at {len(failures):,} of {len(points):,} points:"]
         for row in list(failures)[:_MOST_NAMED]:
@@ -154,14 +188,7 @@ class Experiment:
             ".points and .values hold the finished runs for pe.fit_samples, and .failures the rest."
         )
         error = EvaluationError("\n".join(lines))
-        points_so_far = np.vstack([self.points, points])
-        values_so_far = np.vstack([self.values, values])
-        kept, outputs = ~np.isnan(values_so_far[:, 0]), output_names(self.shape or (), self.labels)
         failed = pd.DataFrame(points[list(failures)], columns=names)
         failed.insert(len(names), "reason", list(failures.values()), allow_duplicates=True)
-        vars(error).update(
-            points=pd.DataFrame(points_so_far[kept], columns=names),
-            values=pd.DataFrame(values_so_far[kept], columns=outputs),
-            failures=failed,
-        )
+        vars(error).update(failures=failed)
         return error

@@ -15,7 +15,7 @@ from ..qoi import Labels, QoI, as_qoi
 from ..runs import Runner
 from ._adaptive import fit_adaptive
 from ._experiment import Experiment, Outcome
-from ._fixed import fit_least_squares, fit_projection, fit_survivors, regression_runs
+from ._fixed import fit_least_squares, fit_monte_carlo, fit_projection, regression_runs
 from ._germs import MAX_NODES, Germs
 from ._history import History
 from ._indices import Degree, Truncation, per_parameter
@@ -227,17 +227,21 @@ def _carry_out(
 ) -> Surrogate:
     drop = check_choice("on_failure", on_failure, ("raise", "drop")) == "drop"
     method, terms = request.chosen_method(drop or qoi.is_stochastic), request.truncation
-    with Runner(qoi, priors.names, **running) as runner:
-        experiment = Experiment(Germs(priors), runner, request.budget, drop, start)
+    with (
+        Runner(qoi, priors.names, **running) as runner,
+        Experiment(Germs(priors), runner, request.budget, drop, start) as experiment,
+    ):
         if method == "adaptive":
             outcome = fit_adaptive(experiment, terms, request.tol, start)
         elif method == "sparse" or terms is None:
             outcome = fit_sparse(experiment, terms, request.tol)
-        elif method in _REGRESSIONS:
-            outcome = fit_least_squares(experiment, method, terms, request.oversampling)
+        elif method == "least_squares":
+            known = len(start.indices) if start else 0
+            outcome = fit_least_squares(experiment, terms, request.oversampling, known)
+        elif method == "least_squares_paper":
+            outcome = fit_monte_carlo(experiment, terms, request.oversampling)
         else:
-            projected = fit_projection(experiment, method, terms, request.counts)
-            outcome = projected or fit_survivors(experiment, terms)
+            outcome = fit_projection(experiment, method, terms, request.counts)
     design = experiment.points, experiment.values, experiment.measure
     surrogate = conclude(
         priors,

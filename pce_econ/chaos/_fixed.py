@@ -14,6 +14,7 @@ from ._indices import Truncation
 from ._measure import Measure
 from ._quadrature import Grid, SmolyakGrid, SmolyakQuadrature, TensorGrid, check_points
 from ._regression import UndeterminedError, check_size, least_squares
+from ._sparse import select
 
 _LEAST_VALIDATION, _USUAL_VALIDATION, _MOST_VALIDATION = 8, 40, 200
 
@@ -23,34 +24,61 @@ def regression_runs(terms: int, oversampling: float | None = None) -> int:
     return max(3 * terms, terms + 30) if oversampling is None else math.ceil(oversampling * terms)
 
 
-def regress(basis: Basis, sample: Sample, method: str = "least_squares") -> Outcome:
-    """Fit every term of `basis`, whose first is the constant, to runs that exist."""
+def regress(basis: Basis, sample: Sample, fresh: Sample | None = None) -> Outcome:
+    """Fit every term of `basis`, whose first is the constant, to runs that exist.
+
+    `fresh` holds the last runs of `sample`, if the others may flatter the fit.
+    """
     check_size(len(sample.germs), len(basis))
     spread = Spread.of(sample.values, sample.weights)
     fit = least_squares(basis.matrix(sample.germs), sample.values - spread.mean, sample.weights)
     fit.coefficients[0] += spread.mean
-    rmse = root_mean_square(fit.left_out, sample.weights)
-    return Outcome(method, basis.indices, fit.coefficients, rmse, spread)
+    rmse = sample.rmse(fit)
+    if fresh is not None and (count := len(fresh.weights)):
+        rmse = np.maximum(rmse, root_mean_square(fit.left_out[-count:], fresh.weights))
+    return Outcome("least_squares", basis.indices, fit.coefficients, rmse, spread)
 
 
 def fit_least_squares(
-    experiment: Experiment, method: str, truncation: Truncation, oversampling: float | None
+    experiment: Experiment, truncation: Truncation, oversampling: float | None, known: int = 0
 ) -> Outcome:
-    """Regress on draws from the induced measure or, as in the paper, from the priors."""
+    """Regress on draws from the induced measure, and on earlier runs that resolve `known` terms."""
     terms, have = truncation.count(), len(experiment.points)
-    runs = int(min(regression_runs(terms, oversampling), have + experiment.room))
-    check_size(max(runs, have), terms)
-    indices = truncation.indices()
-    if runs > have:
-        plain = 1.0 if method == "least_squares_paper" else 0.05
-        experiment.draw(Measure.spread(indices, runs - have, plain))
-    return regress(Basis(experiment.germs, indices), experiment.sample(), method)
+    runs = regression_runs(terms, oversampling) - have
+    if have:
+        runs = max(runs, regression_runs(max(terms - known, 1), oversampling))
+    runs = int(min(runs, experiment.room))
+    check_size(have + runs, terms)
+    basis = Basis(experiment.germs, truncation.indices())
+    fresh = experiment.draw(Measure.spread(basis.indices, runs)) if runs else None
+    try:
+        return regress(basis, experiment.sample(), fresh=fresh if have else None)
+    except UndeterminedError:  # runs failed, or lie on a coarse grid
+        return select(experiment.germs, experiment.sample(), truncation)
+
+
+def fit_monte_carlo(
+    experiment: Experiment, truncation: Truncation, oversampling: float | None
+) -> Outcome:
+    """Regress on draws from the priors, as Fehrle, Heiberger and Huber (2022) do.
+
+    Such draws miss the tails, where the error is, so fresh runs validate the fit.
+    """
+    terms = truncation.count()
+    runs = int(min(math.ceil((oversampling or 3) * terms), experiment.room))
+    check_size(runs, terms)
+    draws = experiment.draw(Measure.of_priors(len(experiment.germs), runs))
+    outcome = regress(Basis(experiment.germs, truncation.indices()), draws)
+    if experiment.room >= _LEAST_VALIDATION:
+        rmse = _validate(experiment, outcome.indices, outcome.coefficients, runs)[0]
+        outcome = outcome._replace(rmse=rmse)
+    return outcome._replace(method="least_squares_paper")
 
 
 def fit_projection(
     experiment: Experiment, method: str, truncation: Truncation, counts: Sequence[int]
-) -> Outcome | None:
-    """Project on a grid, and validate on fresh runs. Return None if failures spoil the grid."""
+) -> Outcome:
+    """Project on a grid, and validate on fresh runs."""
     germs = experiment.germs
     grid: Grid
     if method == "tensor":
@@ -68,36 +96,21 @@ def fit_projection(
         )
     values = experiment.add(points, Measure.spread(indices, len(points)))
     if np.isnan(values[:, 0]).any():
-        return None
+        return fit_least_squares(experiment, truncation, None)  # a grid with holes is no rule
     typical = values[np.argmin(np.einsum("ij,ij->i", grid.nodes, grid.nodes))]
     coefficients = grid.project(values - typical)
     coefficients[0] += typical
-    runs = min(max(_USUAL_VALIDATION, len(points) // 5), _MOST_VALIDATION, experiment.room)
-    rmse, spread = _validate(experiment, indices, coefficients, int(runs))
+    rmse, spread = _validate(experiment, indices, coefficients, len(points))
     return Outcome(method, indices, coefficients, rmse, spread)
 
 
-def fit_survivors(experiment: Experiment, truncation: Truncation) -> Outcome:
-    """Regress on a grid that lost some runs, with as many fresh ones as the budget allows.
-
-    Gauss nodes alone would not show what the terms miss, since they are roots of the next ones.
-    """
-    indices = truncation.indices()
-    check_size(max(len(experiment.points), len(indices)), len(indices))
-    if runs := int(min(regression_runs(len(indices)), experiment.room)):
-        experiment.draw(Measure.spread(indices, runs))
-    try:
-        return regress(Basis(experiment.germs, indices), experiment.sample())
-    except UndeterminedError as error:
-        raise UndeterminedError(f"Too many runs failed. {error}") from None
-
-
 def _validate(
-    experiment: Experiment, indices: Array, coefficients: Array, runs: int
+    experiment: Experiment, indices: Array, coefficients: Array, fitted_on: int
 ) -> tuple[Array, Spread]:
     """Estimate the RMSE from fresh runs, drawn where the terms that were left out are large."""
     spread = Spread(coefficients[0], np.hypot.reduce(coefficients[1:], axis=0, initial=0.0))
     unknown = np.full(coefficients.shape[1], np.nan)
+    runs = int(min(max(_USUAL_VALIDATION, fitted_on // 5), _MOST_VALIDATION, experiment.room))
     if runs < _LEAST_VALIDATION:
         return unknown, spread
     rng = experiment.rng

@@ -17,8 +17,9 @@ from ._germs import MAX_DEGREE, Germs
 from ._indices import Truncation, around, distinct, locate
 from ._regression import least_squares
 
-FEW_RUNS = 500  # up to which choosing one term at a time is cheap
+FEW_RUNS = 300  # up to which choosing one term at a time is cheap
 _FOLDS = 10
+_MOST_CANDIDATES = 2000
 _ORPHAN_TRUST = 0.4
 _ORPHAN_COST = 6.0
 
@@ -53,14 +54,14 @@ class _Heredity:
         return bool(self.trust[column] < 0.99)
 
 
-def forward_selection(matrix: Array, targets: Array, pool: Array) -> Path:
+def forward_selection(matrix: Array, targets: Array, pool: Array, most: int) -> Path:
     """Add the column that lowers the residual most, again and again, and keep the best stage.
 
     Rows of `matrix` (n, candidates) and `targets` (n, outputs) are already weighted. The
     columns are the terms of `pool`, whose first is the constant.
     """
     runs, count = matrix.shape
-    most = max(1, min(count, runs - 2, int(0.6 * runs)))
+    most = max(1, min(count, runs - 2, int(0.6 * runs), most))
     basis, overlaps = np.empty((most, runs)), np.empty((most, count))
     inverse = np.zeros((most, most))  # of the triangle in the QR factorisation
     residuals, products = targets.copy(), matrix.T @ targets
@@ -107,11 +108,17 @@ class Search:
     The sample's values are standardised. `terms` holds the result, and `pool` its candidates.
     """
 
-    def __init__(self, germs: Germs, sample: Sample, truncation: Truncation | None) -> None:
+    def __init__(
+        self,
+        germs: Germs,
+        sample: Sample,
+        truncation: Truncation | None,
+        most_terms: int = FEW_RUNS,
+    ) -> None:
         self._germs, self._at, self._truncation = germs, sample.germs, truncation
         self._root = np.sqrt(sample.weights / sample.weights.mean())[:, None]
         self._targets = sample.values * self._root
-        self._most = max(2000, 10 * len(self._at))
+        self._most_terms = most_terms
         self.pool = self.terms = np.zeros((1, len(germs)), dtype=np.int64)
         self._score = math.inf
         self._try(self.pool)
@@ -121,7 +128,7 @@ class Search:
         """Select among `pool`, and tell whether that is clearly the best so far."""
         if self._truncation is not None:
             pool = pool[self._truncation.admits(pool)]
-        path = forward_selection(self._matrix(pool), self._targets, pool)
+        path = forward_selection(self._matrix(pool), self._targets, pool, self._most_terms)
         better = path.score < 0.9 * self._score and self._score > 1e-28
         if better:
             self.pool, self.terms, self._score = pool, pool[path.columns], path.score
@@ -138,15 +145,15 @@ class Search:
             degree, misses = 1, 0
             while degree <= top and misses < 3 and self._score > 1e-28:
                 terms = Truncation((degree,) * size, norm)
-                if degree > 1 and terms.count() > self._most:
+                if degree > 1 and terms.count() > _MOST_CANDIDATES:
                     break
                 misses = 0 if self._try(terms.indices()) else misses + 1
                 degree = min(degree + 1 + degree // 6, max(top, degree + 1))
         for _ in range(20):
-            near = distinct(np.vstack([self.terms, around(self.terms)]))[: self._most]
+            near = distinct(np.vstack([self.terms, around(self.terms)]))[:_MOST_CANDIDATES]
             if self._try(near):
                 continue
-            if not self._try(distinct(np.vstack([near, around(near[:300])]))[: self._most]):
+            if not self._try(distinct(np.vstack([near, around(near[:300])]))[:_MOST_CANDIDATES]):
                 break
 
     def coefficients(self) -> Array:
@@ -159,7 +166,7 @@ class Search:
         folds = np.arange(len(matrix)) % _FOLDS
         for fold in np.unique(folds):
             rest, targets = matrix[folds != fold], self._targets[folds != fold]
-            columns, score = forward_selection(rest, targets, self.pool)
+            columns, score = forward_selection(rest, targets, self.pool, self._most_terms)
             if score > 100 * self._score:  # a search that went astray, which chance cannot explain
                 columns = locate(self.terms, self.pool)
             fitted = least_squares(rest[:, columns], targets).coefficients

@@ -137,6 +137,7 @@ def fit_samples(
     weighted = table.get(WEIGHT) if weights is None else weights
     germs = Germs(priors)
     sample = Sample(_germs_at(germs, points), values, _weights(weighted, len(points))).rows(kept)
+    sample = sample._replace(complete=bool(kept.all()))
     outcome = _regress(germs, _without_repeats(sample), terms, method)
     measure = Measure.spread(outcome.indices, len(points), plain=1.0 if weighted is None else 0.1)
     return conclude(

@@ -8,7 +8,7 @@ so their size sets a prior, whose spread is learnt from all candidates together 
 import numpy as np
 
 from .._types import Array
-from ._accuracy import Spread, root_mean_square
+from ._accuracy import Spread
 from ._basis import Basis
 from ._experiment import Sample
 from ._germs import Germs
@@ -18,6 +18,7 @@ from ._regression import MAX_ENTRIES, least_squares, screen
 
 _RUNS_PER_TERM = 2.0
 _MOST_TERMS = 4000
+_FEW_TERMS = 60
 _MOST_SOURCES = 30_000  # terms times parameters from which candidates grow
 _WATCHED = 6  # the worst outputs, which choose the new terms
 _RATIOS = 10.0 ** np.arange(-4, 1.1, 1)  # a term's variance over its parents' size
@@ -37,7 +38,9 @@ class Selection:
         self.coefficients = self._fit.coefficients * spread.sd
         self.coefficients[0] += spread.mean
         self.left_out = np.nan_to_num(self._fit.left_out, nan=1.0) * spread.sd
-        self.rmse = root_mean_square(self.left_out, weights)
+        self.rmse = (
+            np.nan_to_num(sample._replace(weights=weights).rmse(self._fit), nan=1.0) * spread.sd
+        )
         self.errors = spread.relative(self.rmse)
         self._kept = max(1 - len(indices) / len(weights), 0.1)
         misfit = np.maximum(weights @ self._fit.residuals**2, 1e-32) / self._kept
@@ -88,11 +91,13 @@ class Selection:
         return Selection(self.germs, chosen, self.sample), waiting, clear
 
     def searched(self, truncation: Truncation | None) -> "Selection":
-        """Choose the terms afresh, one at a time and among distant ones too."""
+        """Choose a few terms afresh, one at a time and among distant ones too."""
         watched = np.argsort(-self.errors, kind="stable")[:_WATCHED]
         values = self.spread.standardised(self.sample.values)[:, watched]
         varying = self.sample._replace(values=values * (self.errors[watched] > 0))
-        return Selection(self.germs, Search(self.germs, varying, truncation).terms, self.sample)
+        return Selection(
+            self.germs, Search(self.germs, varying, truncation, _FEW_TERMS).terms, self.sample
+        )
 
     def _candidates(
         self, truncation: Truncation | None, watched: Array, urgency: Array

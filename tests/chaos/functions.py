@@ -65,3 +65,13 @@ FUNCTIONS = {
     "logistic": of_rows(lambda x: 1 / (1 + np.exp(-x @ [1, 0.6, 0.3])), [NORMAL] * 3),
     "50 inputs": of_rows(lambda x: np.exp(x @ (1 / np.arange(1, 51) ** 1.5)), [CENTRED] * 50),
 }
+
+# Section 4.5.3 of Fehrle, Heiberger and Huber (2022).
+RBC_PRIORS = pe.Priors(
+    zeta=pe.Beta(5, 7, 0.15, 0.45),
+    eta=pe.Beta(3, 7, 1, 8),
+    rho=pe.Uniform(0.85, 0.99),
+    beta=pe.Beta(7, 4, 0.9, 0.99),
+    delta=pe.Beta(3, 3, 0.01, 0.02),
+    gamma=pe.Beta(5, 4, 1.5, 2.5),
+)
