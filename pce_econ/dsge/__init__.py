@@ -1,5 +1,6 @@
 """DSGE models: the ``.mod`` reader, steady states, solvers, and maps of the parameters."""
 
+from ._bundled import bundled_system, model_file
 from ._chebyshev import Chebyshev
 from ._collocation import collocation
 from ._engine import Engine, Logs
@@ -25,7 +26,9 @@ __all__ = [
     "Solution",
     "Space",
     "System",
+    "bundled_system",
     "collocation",
+    "model_file",
     "read_mod",
     "read_spec",
 ]

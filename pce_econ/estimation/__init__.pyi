@@ -1,3 +1,4 @@
+from ._curvature import curvature as curvature
 from ._estimate import Estimate as Estimate
 from ._identify import Identification as Identification
 from ._identify import identify as identify
@@ -6,6 +7,7 @@ from ._likelihood import posterior_mode as posterior_mode
 from ._moments import gmm as gmm
 from ._moments import smm as smm
 from ._responses import match_responses as match_responses
+from ._search import maximize as maximize
 from ._simulated import simulated_moments as simulated_moments
 from ._posterior import Posterior as Posterior
 from .samplers import sample as sample

@@ -4,8 +4,14 @@ from ..dsge import Model
 from ..errors import InputError, unknown_name
 from ._rbc import RBC
 from ._smets_wouters import SmetsWouters
+from ._wedges import FourWedges, SixWedges
 
-_MODELS = {"rbc": RBC, "smets_wouters": SmetsWouters}
+_MODELS = {
+    "rbc": RBC,
+    "smets_wouters": SmetsWouters,
+    "four_wedges": FourWedges,
+    "six_wedges": SixWedges,
+}
 NAMES = tuple(_MODELS)
 
 

@@ -8,9 +8,8 @@ from types import MappingProxyType
 import numpy as np
 
 from .._types import Array
-from ..dsge import Engine, Layout, Logs, Model, Projection
+from ..dsge import Engine, Layout, Logs, Model, Projection, bundled_system
 from ..errors import SolutionError
-from ._files import bundled_system
 from ._rbc_global import rbc_projection
 
 _PARAMETERS = ("zeta", "eta", "rho", "beta", "delta", "gamma", "sigma")

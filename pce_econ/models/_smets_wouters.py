@@ -1,7 +1,6 @@
 """The model of Smets and Wouters (2007)."""
 
-from ..dsge import Model
-from ._files import bundled_system
+from ..dsge import Model, bundled_system
 
 
 class SmetsWouters(Model):

@@ -3,14 +3,15 @@
 from functools import cache
 from pathlib import Path
 
-from ..dsge import System, read_spec
+from ._system import System
+from .modfile import read_spec
 
 
 def model_file(name: str) -> Path:
     """Return the path of a bundled file: in the package if installed, else in the checkout."""
-    here = Path(__file__).resolve().parent
-    installed = here / "files"
-    return (installed if installed.is_dir() else here.parents[1] / "models") / f"{name}.mod"
+    package = Path(__file__).resolve().parents[1]
+    installed = package / "models" / "files"
+    return (installed if installed.is_dir() else package.parent / "models") / f"{name}.mod"
 
 
 @cache
