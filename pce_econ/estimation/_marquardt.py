@@ -1,7 +1,7 @@
 """Least squares within bounds, by the method of Levenberg and Marquardt.
 
 On a surrogate a whole estimation takes a few evaluations of microseconds each. SciPy's bounded
-solver would spend ten times that on itself; `benchmarks/estimators.py` measures both.
+solver takes longer than all the rest of it; `benchmarks/estimators.py` measures both.
 """
 
 from collections.abc import Callable

@@ -189,9 +189,8 @@ def _simulated_covariance(
 def _noise(setting: Setting, moments: QoI, goals: Targets, point: Array) -> Array:
     """Return the covariance of a noisy map across seeds."""
     points, seeds = np.tile(point, (_NOISE_RUNS, 1)), derive_seeds(setting.rng, _NOISE_RUNS)
-    return covariance_over(
-        moments.evaluate_many(setting.names, points, seeds), "runs with other seeds"
-    )[np.ix_(goals.rows, goals.rows)]
+    values = moments.evaluate_many(setting.names, points, seeds)
+    return covariance_over(values, "runs with other seeds")[np.ix_(goals.rows, goals.rows)]
 
 
 def _open(data: Any) -> Any:

@@ -100,6 +100,7 @@ def test_several_policies():
     model = pe.collocation(residual, {"x": (0, 1)}, guess=0, degree=2, policies=["f", "g"])
     np.testing.assert_allclose(model.solve()(x=0.5), [0.5, 0.3, -0.05], atol=1e-12)
     assert model.policy().table().columns.tolist() == ["f", "g"]
+    np.testing.assert_allclose(model.residual(model.policy().table()), 0, atol=1e-12)
 
 
 def test_a_surrogate_of_the_coefficients_stands_in_for_the_solver():
