@@ -5,7 +5,8 @@ A command is a module named in `COMMANDS`, whose docstring is its help. It has:
 ``configure(parser)``
     Adds its arguments. ``--output`` is added here. Two defaults are special: ``subject`` names the
     argument that goes into the default output folder, and ``resumable=True`` says that the same
-    command continues after an interruption.
+    command continues after an interruption. If an option's ``dest`` is the name of the library's
+    argument, messages that recommend that argument also name the option.
 ``run(args, report)``
     Does the work, and hands what it finds to the `Report`. It may return an exit status.
 
@@ -23,10 +24,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .. import __version__
-from ..errors import Error, PceWarning
+from ..errors import Error, PceWarning, unknown_name
+from ._terminal import say
 
 COMMANDS = [
     "demo",
+    "check",
+    "sensitivity",
+    "estimate",
+    "reproduce",
 ]
 _INTERRUPTED, _BROKEN_PIPE = 130, 141
 
@@ -34,23 +40,23 @@ _INTERRUPTED, _BROKEN_PIPE = 130, 141
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``pce-econ`` with these arguments, by default the process's, and return its status."""
     words = list(sys.argv[1:] if argv is None else argv)
-    args = _parser().parse_args(words or ["--help"])
+    args = _parse(words)
     os.environ["MPLBACKEND"] = "agg"  # figures go to files, whatever the display
     try:
         return _run(args, shlex.join(["pce-econ", *words]))
     except KeyboardInterrupt:
         advice = " Run the same command again to resume." * getattr(args, "resumable", False)
-        print(f"\nInterrupted.{advice}", file=sys.stderr)
+        say(f"\nInterrupted.{advice}", aside=True)
         return _INTERRUPTED
     except BrokenPipeError:  # Python would complain again when it flushes at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _BROKEN_PIPE
     except (Error, OSError) as error:
-        print(f"Error: {_with_flags(str(error), args)}", file=sys.stderr)
+        say(f"Error: {_with_flags(str(error), args)}", aside=True)
         return 1
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parse(words: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="pce-econ",
         description="Evaluate and estimate economic models through polynomial chaos expansions.",
@@ -64,12 +70,36 @@ def _parser() -> argparse.ArgumentParser:
         command = commands.add_parser(
             name, help=about.partition("\n")[0], description=about, allow_abbrev=False
         )
+        if words[:1] != [name]:
+            continue
         command.add_argument(
             "-o", "--output", metavar="FOLDER", help="where results go (default: under ./output/)"
         )
         module.configure(command)
-        command.set_defaults(run=module.run)
-    return parser
+        command.set_defaults(command=name, run=module.run, flags=_flags(command))
+    if not words or words[0].startswith("-"):
+        return parser.parse_args(words or ["--help"])
+    if words[0] not in COMMANDS:
+        parser.error(unknown_name("command", words[0], COMMANDS))
+    # Only the command's own parser lets options stand between its positional arguments.
+    command = commands.choices[words[0]]
+    args, rest = command.parse_known_intermixed_args(words[1:])
+    if rest and rest[0].startswith("-"):
+        known = [flag for flags in args.flags.values() for flag in flags]
+        command.error(unknown_name("option", rest[0].partition("=")[0], known))
+    if rest:
+        command.error(f"too many arguments: {shlex.join(rest)}")
+    return args
+
+
+def _flags(parser: argparse.ArgumentParser) -> dict[str, list[str]]:
+    """Return the long options that set each attribute of the parsed arguments."""
+    flags: dict[str, list[str]] = {}
+    for action in parser._actions:
+        for flag in action.option_strings:
+            if flag.startswith("--"):
+                flags.setdefault(action.dest, []).append(flag)
+    return flags
 
 
 def _run(args: argparse.Namespace, command_line: str) -> int:
@@ -90,7 +120,6 @@ def _run(args: argparse.Namespace, command_line: str) -> int:
 def _with_flags(message: str, args: argparse.Namespace) -> str:
     """Name the options that stand for the Python arguments which a message recommends."""
     mentioned = dict.fromkeys(re.findall(r"(?<![\w-])([a-z_]+)=", message))
-    flags = {name: "--" + name.replace("_", "-") for name in vars(args)}
-    flags |= getattr(args, "flags", {})
-    hints = [f"{flags[name]} for {name}=" for name in mentioned if name in flags]
-    return f"{message} (Here, write {', '.join(hints)}.)" if hints else message
+    known = [name for name in mentioned if name in args.flags]
+    hints = "; ".join(f"{name}= is {' or '.join(args.flags[name])}" for name in known)
+    return f"{message} (On the command line, {hints}.)" if hints else message

@@ -1,7 +1,25 @@
 """Arguments that several commands take."""
 
 import argparse
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ._terminal import say
+
+
+class Names(argparse.Action):
+    """Gathers names, with spaces or commas between them, from every use of an option."""
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **{"nargs": "+", "metavar": "NAME", **options})
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        names = " ".join(values).replace(",", " ").split()
+        setattr(namespace, self.dest, [*(getattr(namespace, self.dest) or ()), *names])
 
 
 def count(least: int = 1) -> Callable[[str], int]:
@@ -15,6 +33,28 @@ def count(least: int = 1) -> Callable[[str], int]:
     return read
 
 
+def number(text: str) -> float:
+    """Read a finite number."""
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"give a number such as 0.95, not {text!r}")
+
+
+def assignment(read: Callable[[str], Any]) -> Callable[[str], tuple[str, Any]]:
+    """Return the type of an argument ``NAME=VALUE``, whose value `read` converts."""
+
+    def split(text: str) -> tuple[str, Any]:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise argparse.ArgumentTypeError(f"write NAME=VALUE, not {text!r}")
+        return name, read(value)
+
+    return split
+
+
 def add_seed(parser: argparse.ArgumentParser) -> None:
     """Add ``--seed``."""
     parser.add_argument(
@@ -22,14 +62,41 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_jobs(parser: argparse.ArgumentParser) -> None:
+def add_jobs(parser: argparse.ArgumentParser, default: int = -1) -> None:
     """Add ``--jobs``, as ``args.n_jobs`` in the library's terms."""
     parser.add_argument(
         "-j",
         "--jobs",
         dest="n_jobs",
         type=int,
-        default=-1,
+        default=default,
         metavar="N",
-        help="worker processes (default: one per core)",
+        help="worker processes, or -1 for one per core (default: %(default)s)",
     )
+
+
+def add_restart(parser: argparse.ArgumentParser) -> None:
+    """Add ``--restart``, to a command that uses `resuming`."""
+    parser.add_argument(
+        "--restart", action="store_true", help="discard the work kept in the output folder"
+    )
+    parser.set_defaults(resumable=True)
+
+
+@contextmanager
+def resuming(file: Path, restart: bool) -> Iterator[None]:
+    """Surround work that is kept in `file`, and say what to do if that belongs to another run."""
+    if restart:
+        file.unlink(missing_ok=True)
+    if not file.exists():
+        yield
+        return
+    say(f"Resuming from {file}.", aside=True)
+    try:
+        yield
+    except InputError as error:
+        if str(file.parent) not in str(error):
+            raise
+        raise InputError(
+            f"{error}\nTo keep that work, choose another --output. To discard it, add --restart."
+        ) from error

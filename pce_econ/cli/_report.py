@@ -3,26 +3,25 @@
 import base64
 import io
 import re
-import sys
 from html import escape
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import TYPE_CHECKING
 
 import pandas as pd
-from tqdm import tqdm
 
 from .. import __version__
 from .._display import Tabular, html_table, text_table
 from .._storage import replacing
 from ..data import write_table
-from ..errors import InputError
+from ..errors import InputError, ReliabilityWarning, warn
+from ._terminal import say
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DPI = 130
-_MOST_ROWS = 500
+_MOST_ROWS, _MOST_FOLDED = 500, 4000
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1d2329; background: #fff; margin: 0; }
 main { max-width: 66rem; margin: 0 auto; padding: 1.5rem 1.25rem 4rem; }
@@ -31,8 +30,9 @@ h2 { font-size: 1.25rem; margin-top: 2.5rem; border-bottom: 1px solid #d5dae0; }
 p, code { white-space: pre-wrap; overflow-wrap: anywhere; }
 code { display: block; background: #f3f5f7; padding: .5rem .75rem; }
 nav a { display: inline-block; margin-right: 1.25rem; color: #005a8f; }
-figure { margin: 1.25rem 0; }
-figcaption { font-weight: 600; margin-bottom: .3rem; }
+figure, details { margin: 1.25rem 0; }
+summary { cursor: pointer; }
+figcaption, summary { font-weight: 600; margin-bottom: .3rem; }
 small, footer { color: #5c6670; font-weight: 400; }
 footer { margin-top: 3rem; }
 img { max-width: 100%; height: auto; }
@@ -92,20 +92,45 @@ class Report:
             say(text)
             self._parts.append(f"<p>{escape(text)}</p>")
 
-    def table(self, name: str, table: pd.DataFrame, caption: str, *, show: bool = True) -> None:
-        """Write ``name.csv``. Unless `show` is false, also print it and put it on the page."""
+    def table(
+        self,
+        name: str,
+        table: pd.DataFrame,
+        caption: str,
+        *,
+        show: bool = True,
+        decimals: int | None = None,
+    ) -> None:
+        """Write ``name.csv`` with every digit, and print the table and put it on the page.
+
+        Numbers show with four significant digits, or with `decimals` after the point. If `show`
+        is false, the table is not printed, and the page holds it folded, or not at all if large.
+        """
         path = self._path(name, "csv")
         write_table(table, path)
-        body = ""
-        if show:
-            say(f"\n{caption}\n{text_table(table)}\n")
+        if not show:
+            say(line := f"{caption}: see {path.name}.")
+            if table.size > _MOST_FOLDED:
+                self._parts.append(f"<p>{escape(line)}</p>")
+                return
+        if decimals is not None:
+            table = table.map(lambda x: f"{x:.{decimals}f}" if isinstance(x, float) else x)
+        if table.index.nlevels == 1:  # a name would take a row of its own
+            table = table.rename_axis(None)
+        with pd.option_context("display.max_colwidth", None):
             body = f'<div class="table">{html_table(table, _MOST_ROWS)}</div>'
-        self._add(path, caption, body)
+            if show:
+                say(f"\n{caption}\n{text_table(table, _MOST_ROWS)}\n")
+        self._add(path, caption, body, folded=not show)
 
     def result(self, name: str, result: Tabular, caption: str | None = None) -> None:
         """Add a result of the library as it prints: its table, under its title, and its notes."""
         self.table(name, result.summary(), caption or result._title())
-        self.text(*result._notes())
+        for note in result._notes():
+            if note.startswith("Warning: "):
+                warn(note.removeprefix("Warning: "), ReliabilityWarning)
+            else:
+                self.text(note)
 
     def figure(self, name: str, figure: "Figure", caption: str) -> None:
         """Write ``name.png``, put it on the page, and close the figure."""
@@ -143,15 +168,7 @@ class Report:
     def _path(self, name: str, suffix: str) -> Path:
         return self.folder / ".".join([re.sub(r"[^\w-]+", "_", name), suffix])
 
-    def _add(self, path: Path, caption: str, body: str) -> None:
+    def _add(self, path: Path, caption: str, body: str, *, folded: bool = False) -> None:
         label = f"{escape(caption)} <small>({escape(path.name)})</small>"
-        self._parts.append(f"<figure><figcaption>{label}</figcaption>{body}</figure>")
-
-
-def say(text: str, *, aside: bool = False) -> None:
-    """Print around any progress bar, without control codes or letters that the stream lacks."""
-    stream = sys.stderr if aside else sys.stdout
-    encoding = stream.encoding or "utf-8"
-    text = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", " ", text)
-    tqdm.write(text.encode(encoding, "replace").decode(encoding), stream)
-    stream.flush()
+        box, head = ("details", "summary") if folded else ("figure", "figcaption")
+        self._parts.append(f"<{box}><{head}>{label}</{head}>{body}</{box}>")
