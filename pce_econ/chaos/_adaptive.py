@@ -57,7 +57,7 @@ def fit_adaptive(
         hopeful = (selection.errors * optimism.factor <= limit).all()
         count = max(test_runs, runs // 20)
         if not hopeful and experiment.room >= 2 * count:
-            count = int(min(max(_GROWTH * runs, test_runs / 2), experiment.room - count))
+            count = int(min(max(_GROWTH * runs, test_runs / 2, 1), experiment.room - count))
         elif experiment.room < 2 * count:
             count = int(experiment.room)
         if count:
@@ -139,7 +139,7 @@ class _NoiseFloor:
     """
 
     _TWINS = 40
-    _NEAR = 1.2  # an error within this factor of the noise is at the floor
+    _NEAR = 1.15  # an error within this factor of the noise is at the floor
 
     def __init__(self, experiment: Experiment) -> None:
         self._experiment = experiment
@@ -186,5 +186,6 @@ class _NoiseFloor:
         spread, noise = selection.spread, self.sd(selection, False) if self._gaps else None
         floor = 1e-15 * np.abs(spread.mean) + 1e-14 * spread.sd
         if noise is not None:
-            floor = np.maximum(floor, self._NEAR * noise)
+            doubt = sum(map(len, self._gaps)) ** -0.5  # the noise is only estimated
+            floor = np.maximum(floor, (self._NEAR + doubt) * noise)
         return floor / spread.unit

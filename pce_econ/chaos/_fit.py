@@ -117,6 +117,8 @@ def refine(
     **running: Any,
 ) -> Surrogate:
     """Carry out `Surrogate.refine`."""
+    for option in running:
+        check_choice("option", option, ("seed", "n_jobs", "executor", "store"))
     source = start.source if qoi is None else as_qoi(qoi)
     if source is None:
         raise InputError(

@@ -51,6 +51,10 @@ def fit_least_squares(
     check_size(have + runs, terms)
     basis = Basis(experiment.germs, truncation.indices())
     fresh = experiment.draw(Measure.spread(basis.indices, runs)) if runs else None
+    if fresh is not None and 0 < len(fresh.weights) < runs:  # make up for dropped runs, once
+        more = min(runs * (runs / len(fresh.weights) - 1), 4 * runs, experiment.room)
+        if more := math.ceil(more):
+            fresh = experiment.draw(Measure.spread(basis.indices, more))
     try:
         return regress(basis, experiment.sample(), fresh=fresh if have else None)
     except UndeterminedError:  # runs failed, or lie on a coarse grid

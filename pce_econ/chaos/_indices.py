@@ -60,7 +60,7 @@ class Truncation:
         return (indices <= self.degrees).all(axis=1) & (self._cost(indices).sum(axis=1) <= 1)
 
     def count(self) -> int:
-        """Count the terms without listing them. Past `MAX_TERMS`, it may be a lower bound."""
+        """Count the terms without listing them. A hyperbolic count stops past `MAX_TERMS`."""
         ways = {0.0: 1}
         for degree in self.degrees:
             grown: dict[float, int] = {}
@@ -68,9 +68,9 @@ class Truncation:
                 for used, number in ways.items():
                     if (total := round(used + cost, 14)) <= 1:
                         grown[total] = grown.get(total, 0) + number
+                if self.norm < 1 and sum(grown.values()) > MAX_TERMS:
+                    return sum(grown.values())
             ways = grown
-            if len(ways) > 5000 and sum(ways.values()) > MAX_TERMS:
-                break
         return sum(ways.values())
 
     def indices(self) -> Array:
@@ -78,7 +78,8 @@ class Truncation:
         count, most = self.count(), min(MAX_TERMS, _MAX_ENTRIES // len(self.degrees))
         if count > most:
             raise InputError(
-                f"This degree gives {count:,} terms, past the limit of {most:,}. Lower it, or use "
+                f"This degree gives {'at least ' * (self.norm < 1)}{count:,} terms, past the limit "
+                f"of {most:,}. Lower it, or use "
                 'method="adaptive" or "sparse", which choose the terms that matter.'
             )
         rows, used = np.zeros((1, 0), dtype=np.int64), np.zeros(1)

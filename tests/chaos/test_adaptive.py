@@ -131,3 +131,8 @@ def test_a_sparse_fit_of_many_runs():
     true = true_error(surrogate, qoi)
     assert true < 2e-3
     assert 0.5 < surrogate.error / true < 2
+
+
+@pytest.mark.parametrize("budget", [6, 7, 11, 19])
+def test_a_tiny_budget_is_spent_exactly(budget):
+    assert pe.fit(lambda a, b: np.exp(a * b), PAIR, budget=budget, seed=0).evaluations == budget

@@ -151,6 +151,15 @@ def test_dropped_failures_are_reported(method):
     assert surrogate(a=0.5, b=0.5) == pytest.approx(0.75)
 
 
+def test_dropped_runs_are_replaced():
+    with pytest.warns(ReliabilityWarning, match="failed"):
+        surrogate = pe.fit(
+            lambda a, b: a * b if a < 0.3 else np.nan, PAIR, 6, on_failure="drop", seed=0
+        )
+    assert surrogate.evaluations - surrogate.failed > 2 * len(surrogate.indices)
+    assert surrogate.error < 1e-10
+
+
 def test_a_model_that_always_fails():
     with pytest.raises(EvaluationError, match="division by zero"):
         pe.fit(lambda a, b: 1 / 0, PAIR, on_failure="drop", seed=0)
@@ -184,6 +193,7 @@ def test_no_run_left_over_means_no_error_estimate():
     [
         ({"degree": 7, "method": "tensor"}, f"{8**20:,} points.*adaptive"),
         ({"degree": 7, "method": "smolyak"}, "888,030 terms.*adaptive"),
+        ({"degree": 150, "method": "smolyak", "truncation": 0.9}, "at least .* terms"),
         ({"degree": 5, "method": "least_squares"}, "53,130 terms.*adaptive"),
         ({"degree": 2, "method": "least_squares", "budget": 20}, "20 runs for 231 terms"),
         ({"degree": 1, "method": "smolyak", "budget": 20}, "needs 41 runs"),
