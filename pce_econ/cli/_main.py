@@ -32,6 +32,7 @@ COMMANDS = [
     "check",
     "sensitivity",
     "estimate",
+    "account",
     "reproduce",
 ]
 _INTERRUPTED, _BROKEN_PIPE = 130, 141
