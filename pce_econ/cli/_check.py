@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
-from ..errors import ModelFileError, NonstationaryError, SolutionError, listing
+from ..errors import ModelFileError, NonstationaryError, SolutionError, listing, warn
 from ._inputs import add_model, chosen_variables, load_model
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ def run(args: argparse.Namespace, report: Report) -> int:
     try:
         _solve(report, model, variables)
     except (SolutionError, ModelFileError) as error:
-        report.warn(str(error))
+        warn(str(error))
         report.text(f"{model.name} cannot be solved at this calibration.")
         return 1
     report.text(f"{model.name} has a unique stable solution at this calibration.")
@@ -68,8 +68,6 @@ def _solve(report: Report, model: Model, variables: tuple[str, ...]) -> None:
     solution = model.solve()
     report.heading("Solution")
     report.table("policy", solution.policy, "Policy matrix", show=solution.policy.size <= 120)
-    if not model.shocks:
-        return
     responses = solution.irf(variables=variables)
     report.table("responses", responses, "Responses to shocks of one sd", show=False)
     report.figure("responses", solution.plot(variables=variables), "Impulse responses")

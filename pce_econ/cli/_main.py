@@ -35,7 +35,7 @@ COMMANDS = [
     "account",
     "reproduce",
 ]
-_INTERRUPTED, _BROKEN_PIPE = 130, 141
+_INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -49,11 +49,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         advice = " Run the same command again to resume." * getattr(args, "resumable", False)
         say(f"\nInterrupted.{advice}", aside=True)
         return _INTERRUPTED
-    except BrokenPipeError:  # Python would complain again when it flushes at exit
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _BROKEN_PIPE
     except (Error, OSError) as error:
         say(f"Error: {_with_flags(str(error), args)}", aside=True)
+        return 1
+    except MemoryError:
+        say("Error: Out of memory. Ask for fewer draws, periods or variables.", aside=True)
         return 1
 
 

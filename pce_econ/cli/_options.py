@@ -22,12 +22,13 @@ class Names(argparse.Action):
         setattr(namespace, self.dest, [*(getattr(namespace, self.dest) or ()), *names])
 
 
-def count(least: int = 1) -> Callable[[str], int]:
-    """Return the type of an argument that is a whole number, `least` or more."""
+def count(least: int = 1, most: float = math.inf) -> Callable[[str], int]:
+    """Return the type of an argument that is a whole number from `least` to `most`."""
 
     def read(text: str) -> int:
-        if not text.isdecimal() or int(text) < least:
-            raise argparse.ArgumentTypeError(f"give a whole number from {least} up, not {text!r}")
+        if not text.isdecimal() or not least <= int(text) <= most:
+            span = f"from {least} up" if most == math.inf else f"from {least} to {most:,}"
+            raise argparse.ArgumentTypeError(f"give a whole number {span}, not {text!r}")
         return int(text)
 
     return read

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ..runs import Runs
     from ._report import Report
 
-MAX_OUTPUTS = 1000
+MAX_OUTPUTS, MAX_RUNS = 1000, 100_000
 # An index can be off by about as much as the surrogate's relative error.
 _ROUGH, _USELESS = 0.1, 0.5
 _ROWS_A_FIGURE = 60
@@ -38,11 +38,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--shocks", action=Names, help="of the responses (default: all)")
     add("--horizons", type=count(0), nargs="+", metavar="N", help="of responses (default: 0 4 12)")
     add("--logs", action=Names, nargs="*", help="variables in logs: all, or those named")
-    add = parser.add_argument_group("effort").add_argument
-    add(
-        "--draws", type=count(20), default=1000, metavar="N", help="from the priors (default: 1000)"
-    )
-    add("--budget", type=count(20), default=3000, metavar="N", help="runs to fit (default: 3000)")
+    add, runs = parser.add_argument_group("effort").add_argument, count(20, MAX_RUNS)
+    add("--draws", type=runs, default=1000, metavar="N", help="from the priors (default: 1000)")
+    add("--budget", type=runs, default=3000, metavar="N", help="runs to fit (default: 3000)")
     add("--tol", type=number, default=0.01, metavar="X", help="error to aim at (default: 0.01)")
     _inputs.add_priors(parser)
 
@@ -135,7 +133,8 @@ def _failures(report: Report, priors: Priors, points: Any, runs: Runs) -> None:
     table = {"draws": counts, "share": share, "stderr": (share * (1 - share) / len(points)) ** 0.5}
     report.table("no_solution", pd.DataFrame(table).rename_axis("outcome"), "Draws from the priors")
     if not causes:
-        report.text(f"Every draw solves, so under {3 / len(points):.1%} of the prior does not.")
+        most = f"{300 / len(points):.2g}%"  # the rule of three
+        report.text(f"Every draw solves. With 95% confidence, under {most} of the prior does not.")
         return
     report.text(f"The model fails on {1 - share['solved']:.1%} of the prior.")
     if counts["solved"] and causes.total() >= 5:

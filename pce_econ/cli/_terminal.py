@@ -1,5 +1,6 @@
 """Printing."""
 
+import os
 import re
 import sys
 
@@ -11,5 +12,9 @@ def say(text: str, *, aside: bool = False) -> None:
     stream = sys.stderr if aside else sys.stdout
     encoding = stream.encoding or "utf-8"
     text = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", " ", text)
-    tqdm.write(text.encode(encoding, "replace").decode(encoding), stream)
-    stream.flush()
+    try:
+        tqdm.write(text.encode(encoding, "replace").decode(encoding), stream)
+        stream.flush()
+    except BrokenPipeError:  # the reader has seen enough, and the files are still wanted
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())

@@ -25,6 +25,7 @@ MARKUP = '<script>"$\\oops$"</script>'
         ("estimate asset.mod --first_obs 3", 2, "Did you mean '--first-obs'"),
         ("estimate asset.mod a.csv b.csv", 2, "too many arguments: b.csv"),
         ("estimate asset.mod --draws 0", 2, "whole number from 1"),
+        ("sensitivity asset.mod --draws 9999999999", 2, "to 100,000"),
         ("check asset.mod --set rho", 2, "NAME=VALUE"),
         ("check asset.mod --set rho=nan", 2, "give a number"),
         ("check asset.mod -D SCALE=1:3", 2, "[array]"),
@@ -77,7 +78,7 @@ def test_the_page_is_self_contained_and_keeps_text_as_text(tmp_path, capsys):
     report.text(MARKUP + "\x1b[2J")
     report.warn(MARKUP)
     report.table("../up", table.assign(note="=1+1"), MARKUP)
-    report.figure("series", plot_series(table), MARKUP)
+    report.figure("series", plot_series(table.set_axis([1])), MARKUP)
     report.figure("shares", plot_shares(table), MARKUP)
     report.finish()
     tags, parser = [], html.parser.HTMLParser()
