@@ -97,7 +97,7 @@ def test_galerkin_and_projection_agree_on_the_rbc_model_as_the_degree_rises():
     assert gaps[2] < gaps[1] / 5 < gaps[0] / 25
     assert gaps[2] < np.max(projected.errors * projected.sd)  # the error of truncation
     point = {"zeta": 0.3, "eta": 3.0}
-    hours = [each.solve(point)(K=18.0, z=0.0)["N"] for each in (model, model.with_policy(found))]
+    hours = [each.solve(point)(K=15.0, z=0.0)["N"] for each in (model, model.with_policy(found))]
     assert hours[0] == pytest.approx(hours[1], abs=1e-5)
 
 
