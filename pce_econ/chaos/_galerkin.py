@@ -26,12 +26,12 @@ from ._fixed import _validate, regression_runs
 from ._germs import MAX_NODES, Germs
 from ._indices import Degree, Truncation, per_parameter
 from ._measure import Measure
-from ._newton import Projected, newton
+from ._newton import Projected, newton, too_coarse
 from ._quadrature import tensor_rule
 from ._surrogate import Surrogate
 
 MAX_ENTRIES = 50_000_000
-_SMALL_GRID, _LEAST_STRIDE = 1000, 1 / 64
+_SMALL_GRID, _LEAST_STRIDE, _MOST_RESCALINGS = 1000, 1 / 64, 20
 _ONE = np.ones((1, 1))
 
 
@@ -128,7 +128,8 @@ class _Equations:
         self._keys = list(start.keys()) if self.labels else []
         self._as_table = isinstance(start, pd.Series | pd.DataFrame)
         self.names, self.calls = tuple(names), 0
-        self.typical = np.abs(np.where(self.start == 0, 1.0, self.start)).ravel()
+        sizes = np.abs(np.where(self.start == 0, 1.0, self.start)).ravel()
+        self.typical = np.maximum(sizes, 1e-4 * sizes.max())
         self.last_error: Exception | None = None
 
     def __call__(self, points: Array, unknowns: Array) -> Array:
@@ -171,6 +172,16 @@ class _Equations:
         if self._as_table:
             return labelled(values, self.labels)
         return dict(zip(self._keys, values, strict=True))
+
+    def first_solution(self, point: Array) -> Array:
+        """Solve from `start`, and shrink the `typical` size of unknowns that prove far smaller."""
+        found = self.start
+        for _ in range(_MOST_RESCALINGS):
+            found = self.solve_at(point, found)
+            if not (coarse := too_coarse(partial(self, point[None]), found, self.typical)).any():
+                break
+            self.typical[coarse] /= 100
+        return found[0]
 
     def solve_at(self, point: Array, guess: Array) -> Array:
         """Solve the equations at one point; gives (1, unknowns)."""
@@ -249,7 +260,7 @@ def _solve(
     """Solve at the middle of the priors, then widen them, in several strides if one fails."""
     germs = basis.germs
     coefficients = np.zeros((len(basis), equations.start.size))
-    coefficients[0] = equations.solve_at(germs.parameters(0 * at[:1])[0], equations.start)[0]
+    coefficients[0] = equations.first_solution(germs.parameters(0 * at[:1])[0])
     reached, stride = 0.0, 1.0
     while reached < 1:
         width = min(reached + stride, 1.0)

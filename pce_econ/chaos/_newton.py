@@ -45,7 +45,6 @@ def _iterate(system: Projected, coefficients: Array, typical: Array) -> Array | 
             return coefficients
         if fresh := stale:
             sizes = np.maximum(np.abs(coefficients).max(axis=0), typical)
-            sizes = np.maximum(sizes, 1e-4 * sizes.max())
             correct = _linearised(system, system.terms @ coefficients, errors, sizes)
             step = correct(errors)
         if not np.isfinite(length := np.linalg.norm(step)):
@@ -70,6 +69,19 @@ def _iterate(system: Projected, coefficients: Array, typical: Array) -> Array | 
     return None
 
 
+def too_coarse(residuals: Callable[[Array], Array], values: Array, typical: Array) -> Array:
+    """Tell for which unknowns `typical` is so large that the equations bend within a difference."""
+    moves = np.diag(_DIFFERENCE * typical)
+    with np.errstate(all="ignore"):
+        errors = residuals(values)
+        near, far = (
+            np.vstack([residuals(values + reach * move) - errors for move in moves]) / reach
+            for reach in (1, 10)
+        )
+        straight = np.abs(far - near).max(axis=1) <= 1e-3 * np.abs(near).max(axis=1)
+    return ~straight & (typical > np.abs(values[0]))
+
+
 def _linearised(
     system: Projected, values: Array, errors: Array, sizes: Array
 ) -> Callable[[Array], Array]:
@@ -79,6 +91,8 @@ def _linearised(
     moves = np.diag(_DIFFERENCE * sizes)
     slopes = np.stack([system.residuals(values + move) - errors for move in moves], axis=2)
     slopes /= _DIFFERENCE
+    if not np.isfinite(slopes).all():
+        raise np.linalg.LinAlgError
     inverses, shape = np.linalg.inv(slopes), (len(system.projector), len(sizes))
 
     def through(blocks: Array, flat: Array) -> Array:

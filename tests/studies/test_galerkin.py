@@ -49,6 +49,15 @@ def test_units_do_not_matter(of_unknown, of_equation):
     assert found(a=3.0) == pytest.approx(3 * unit, rel=1e-10)
 
 
+@pytest.mark.parametrize("small", [1.0, 1e-12])
+def test_an_unknown_far_smaller_than_the_others_or_than_its_start(small):
+    def residual(y, a):
+        return [y[0] - a, y[1] ** 2 - (1e-12 * a) ** 2]
+
+    found = pe.galerkin(residual, POSITIVE, 2, start=[1.0, small])
+    assert_allclose(found(a=3.0), [3, 3e-12], rtol=1e-9)
+
+
 def test_a_solution_that_is_zero_in_the_middle():
     found = pe.galerkin(lambda y, x: y + y**3 - x - x**3, pe.Priors(x=pe.Normal()), 3, start=0)
     assert_allclose(found.coefficients, [0, 1, 0, 0], atol=1e-10)
