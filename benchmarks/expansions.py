@@ -143,7 +143,8 @@ def table(title, name, results, limit):
     if name != "error" and len(results) > 1:
         figures = np.array([[each.get(name, np.inf) for each in row] for row in results.values()])
         ratios = figures[1:].min(axis=0) / figures[0]
-        print(f"| fastest peer / pce_econ | {' | '.join(f'{each:.1f}' for each in ratios)} |")
+        cells = [f"{each:.1f}" if np.isfinite(each) else "none finished" for each in ratios]
+        print(f"| fastest peer that finished / pce_econ | {' | '.join(cells)} |")
 
 
 def main():

@@ -231,18 +231,29 @@ def fill_values(plan: Plan, points: Array, values: Array) -> bool:
     """Fill `values` (n, outputs) at rows of parameters; tell whether all are in the support."""
     block, (count, size) = _block_size(plan), points.shape
     germs, slots = np.zeros((size, block)), np.empty((len(plan.recurrence), block))
-    terms, result = np.empty((len(plan.parents), block)), np.empty((values.shape[1], block))
+    terms, last = np.empty((len(plan.parents), block)), np.empty((block, values.shape[1]))
     table, inside = plan.germs, True
     for start in range(0, count, block):
         width = min(block, count - start)
+        rows = points[start:]
         for axis in range(size):
+            lower, upper, s = table[axis, LOWER], table[axis, UPPER], germs[axis]
             for i in range(width):
-                x = points[start + i, axis]
-                inside &= (table[axis, LOWER] <= x) & (x <= table[axis, UPPER])
-                germs[axis, i] = _germ(table, axis, x)[0]
+                s[i] = rows[i, axis]
+            for i in range(width):
+                inside &= (lower <= s[i]) & (s[i] <= upper)
+            if table[axis, KIND] == LINEAR:  # on its own, so that the loop vectorises
+                centre, spread = table[axis, CENTRE], table[axis, SPREAD]
+                for i in range(width):
+                    s[i] = (s[i] - centre) / spread
+            else:
+                for i in range(width):
+                    s[i] = _germ(table, axis, s[i])[0]
         _fill_block(plan, germs, slots, terms)
-        np.dot(plan.coefficients, terms, result)
-        for i in range(width):
-            for output in range(len(result)):
-                values[start + i, output] = result[output, i]
+        np.dot(
+            terms.T, plan.coefficients.T, values[start : start + block] if width == block else last
+        )
+    for i in range(count % block):
+        for output in range(values.shape[1]):
+            values[count - count % block + i, output] = last[i, output]
     return inside

@@ -30,7 +30,7 @@ def plot_decay(sizes: pd.DataFrame, error: float) -> Figure:
     """Draw the size of the terms of each total degree (rows), with a line per output."""
     figure, (panel,) = panels()
     for number, output in enumerate(sizes.columns):
-        shown = sizes[output][sizes[output] > 0]
+        shown = sizes[output][sizes[output] > 1e-12]  # rounding noise would squash the rest
         panel.plot(shown, marker="o", markersize=3, label=plain(output), **line_style(number))
     if error > 0:
         panel.axhline(error, color="black", linewidth=0.8, label="estimated error")
