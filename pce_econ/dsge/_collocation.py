@@ -1,16 +1,17 @@
 """Projection solutions of a user's own functional equations."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._calls import NamedCall, as_columns, as_names
 from .._checks import check_names, check_number
 from .._types import Array, Params
 from ..errors import InputError, SolutionError, listing
-from ..qoi import FunctionQoI, merge_params
+from ..qoi import merge_params
 from ._chebyshev import Chebyshev
 from ._global import Economy, Space
 from ._projection import Projection
@@ -69,11 +70,11 @@ def collocation(
     """
     calibration = {n: check_number(n, v) for n, v in merge_params(params, {}).items()}
     ranges = (
-        _Call("domain", domain, calibration) if callable(domain) else partial(_constant, domain)
+        NamedCall("domain", domain, calibration) if callable(domain) else partial(_constant, domain)
     )
     if not (isinstance(first := ranges(calibration), Mapping) and first):
         raise InputError("domain must name each state's range, such as {'k': (0.1, 0.3)}.")
-    states, policies, shocks = tuple(first), _names(policies), _names(shocks)
+    states, policies, shocks = tuple(first), as_names(policies), as_names(shocks)
     inputs = [*states, *calibration]
     everything = [*inputs, *shocks, "policy", *(name for name in policies if name != "policy")]
     check_names("state, shock, policy or parameter", everything, everything)
@@ -82,44 +83,17 @@ def collocation(
     in_logs = np.isin(states, check_names("state", logs, states))
     equations = _Equations(
         ranges,
-        _Call("guess", guess, inputs) if callable(guess) else partial(_constant, guess),
-        _Call("residual", residual, [*inputs, "policy"]),
-        transition and _Call("transition", transition, [*inputs, *shocks, "policy"]),
-        measure and _Call("measure", measure, [*inputs, "policy"]),
+        NamedCall("guess", guess, inputs) if callable(guess) else partial(_constant, guess),
+        NamedCall("residual", residual, [*inputs, "policy"]),
+        transition and NamedCall("transition", transition, [*inputs, *shocks, "policy"]),
+        measure and NamedCall("measure", measure, [*inputs, "policy"]),
     )
     space = Space(states, policies, shocks, in_logs, Chebyshev(states, degree))
     return Projection(space, partial(_UserEconomy, equations, calibration), calibration)
 
 
-def _names(names: str | Iterable[str]) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(names)
-
-
 def _constant(value: Any, _: Mapping[str, Any]) -> Any:
     return value
-
-
-class _Call:
-    """A user's function, which is given only the arguments that it names."""
-
-    def __init__(self, role: str, function: Function, offered: Iterable[str]) -> None:
-        if not callable(function):
-            raise InputError(f"{role} must be a function, not {function!r:.60}.")
-        signature, offered = FunctionQoI(function), list(offered)
-        self._function = function
-        self._names = [
-            name for name in offered if signature.names is None or name in signature.names
-        ]
-        if missing := [name for name in signature._required if name not in offered]:
-            raise InputError(
-                f"{role} takes {listing(missing)}, but can be given only {listing(offered, 40)}. "
-                "Check the spelling, or add a value to params=."
-            )
-
-    def __call__(self, pool: Mapping[str, Any]) -> Any:
-        # The solver's trial steps may leave the feasible set, and NaN tells it so.
-        with np.errstate(all="ignore"):
-            return self._function(**{name: pool[name] for name in self._names})
 
 
 @dataclass(frozen=True)
@@ -156,13 +130,13 @@ class _UserEconomy(Economy):
         values = self._equations.guess(self._pool(None, states))
         if isinstance(values, int | float):
             values = [values] * len(self.space.policies)
-        return _columns("guess", values, self.space.policies, len(states))
+        return as_columns("guess", values, self.space.policies, len(states))
 
     def residuals(self, coefficients: Array, states: Array) -> Array:
         values = self._equations.residual(self._pool(coefficients, states))
         if isinstance(values, Mapping):
             values = list(values.values())
-        return _columns("residual", values, self.space.policies, len(states))
+        return as_columns("residual", values, self.space.policies, len(states))
 
     def paths(self, coefficients: Array, initial: Array, shocks: Array) -> Array:
         if self._equations.transition is None:
@@ -175,7 +149,7 @@ class _UserEconomy(Economy):
             pool = self._pool(coefficients, states)
             pool.update(zip(space.shocks, shocks[:, period].T, strict=True))
             moved = self._equations.transition(pool)
-            paths[:, period] = states = _columns("transition", moved, space.states, len(states))
+            paths[:, period] = states = as_columns("transition", moved, space.states, len(states))
         return paths
 
     def measure(self, coefficients: Array, states: Array) -> tuple[tuple[str, ...], Array]:
@@ -188,7 +162,7 @@ class _UserEconomy(Economy):
             ):
                 raise InputError("measure must return a dict with an array for each variable.")
             values |= more
-        return tuple(values), _columns("measure", values, tuple(values), len(states))
+        return tuple(values), as_columns("measure", values, tuple(values), len(states))
 
     def _pool(self, coefficients: Array | None, states: Array) -> dict[str, Any]:
         named = dict(zip(self.space.states, states.T.copy(), strict=True))
@@ -205,21 +179,3 @@ class _UserEconomy(Economy):
         )
         columns = tuple(column.reshape(points.shape[:-1]) for column in values.T)
         return columns if len(columns) > 1 else columns[0]
-
-
-def _columns(role: str, values: Any, names: tuple[str, ...], rows: int) -> Array:
-    """Turn one array, a sequence or a dict of them into a matrix with a column per name."""
-    if isinstance(values, Mapping):
-        check_names(f"result of {role}", values, names)
-        values = [values[name] for name in names if name in values]
-    elif len(names) == 1 and not isinstance(values, tuple | list):
-        values = [values]
-    matrix = np.empty((rows, len(names)))
-    try:
-        for column, value in zip(matrix.T, values, strict=True):
-            column[:] = value
-    except (TypeError, ValueError):
-        raise InputError(
-            f"{role} must give an array with one value per point for each of: {listing(names)}."
-        ) from None
-    return matrix

@@ -16,6 +16,7 @@ from .._display import Tabular
 from .._types import Array, Params, Seed
 from ..errors import ExtrapolationWarning, InputError, SolutionError, listing, warn
 from ..qoi import labelled, merge_params
+from ..statespace import Stage, python_stage
 from ._chebyshev import Chebyshev
 
 MAX_STEPS = 10**8
@@ -83,6 +84,29 @@ class Economy(ABC):
     @abstractmethod
     def measure(self, coefficients: Array, states: Array) -> tuple[tuple[str, ...], Array]:
         """Return the names of the variables, and their values of shape (n, variables)."""
+
+    def stages(
+        self, coefficients: Array, columns: Array, logged: Array
+    ) -> tuple[Stage, Stage, Array]:
+        """Return the transition, the measurement and their constants, for a particle filter.
+
+        The measurement gives these `columns` of the variables, in logs where `logged`.
+        """
+
+        def transition(states: Array, shocks: Array, *_: Array) -> Array:
+            return self.paths(coefficients, states, shocks[:, None])[:, 0]
+
+        def measure(states: Array, *_: Array) -> Array:
+            return self.observe(coefficients, states, columns, logged)
+
+        sizes = len(self.space.states), len(self.space.shocks), 0, 0
+        return python_stage(transition, sizes), python_stage(measure, sizes), np.zeros(1)
+
+    def observe(self, coefficients: Array, states: Array, columns: Array, logged: Array) -> Array:
+        """Return some `columns` of the variables, in logs where `logged`."""
+        values = self.measure(coefficients, states)[1][:, columns]
+        with np.errstate(all="ignore"):
+            return np.log(values, out=values, where=logged)
 
 
 class GlobalSolution(Tabular):

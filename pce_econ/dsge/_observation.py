@@ -5,11 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from .._checks import check_choice, check_names, check_number
+from .._checks import check_choice, check_number
 from .._linalg import lyapunov, solve
 from .._types import Array, Params
-from ..errors import InputError
-from ..statespace import Start, StateSpace, System, partly_free
+from ..statespace import Start, StateSpace, System, error_sizes, partly_free
 from ._engine import Engine, Logs
 from ._view import View, selection
 
@@ -53,7 +52,7 @@ class Observation:
             initialization = _BY_LIK_INIT.get(spec.estimation.lik_init, "unconditional")
         self.initialization = check_choice("initialization", initialization, _INITIALIZATIONS)
 
-        sizes = _error_sizes(observed, measurement_error)
+        sizes = error_sizes(observed, measurement_error)
         self.error_sizes = {f"stderr_{name}": size for name, size in sizes.items()}
         # An error that the file declares is a parameter already, and only its value changes.
         self._added = {f"stderr_{n}": observed.index(n) for n in sizes if n not in spec.measured}
@@ -178,18 +177,3 @@ class Observation:
         cov = _WIDE * (np.eye(n) - design.T @ solved[:, 1:])
         start = Start("given", errors @ solved[:, 1:], cov, np.zeros((0, n)))
         return start, -0.5 * (len(errors) * math.log(2 * math.pi) + logdet + errors @ solved[:, 0])
-
-
-def _error_sizes(
-    observed: Sequence[str], given: float | Mapping[str, float] | None
-) -> dict[str, float]:
-    if given is None:
-        return {}
-    sizes = dict(given) if hasattr(given, "keys") else dict.fromkeys(observed, given)  # type: ignore[arg-type]
-    check_names("observed series", sizes, observed)
-    checked = {
-        name: check_number(f"The measurement error of {name}", sizes[name]) for name in sizes
-    }
-    if min(checked.values(), default=0.0) < 0:
-        raise InputError("measurement_error gives standard deviations, which cannot be negative.")
-    return checked

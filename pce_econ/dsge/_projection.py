@@ -1,7 +1,7 @@
 """A model that is solved by Chebyshev collocation (Judd 1992)."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,10 @@ from .._checks import check_names, check_number
 from .._types import Array, Params, Seed
 from ..errors import InputError, SolutionError, listing
 from ..qoi import Bound, QoI, as_qoi, merge_params, split_output
+from ..statespace import ParticleLikelihood
 from ._global import BURN, Economy, GlobalSolution, Space
+from ._global_likelihood import GlobalLikelihood
+from ._sample import read_series
 
 
 class Projection:
@@ -56,6 +59,52 @@ class Projection:
     def policy(self) -> QoI:
         """Return the map from parameters to the coefficients, which `with_policy` takes back."""
         return _Coefficients(self)
+
+    def likelihood(
+        self,
+        data: Any,
+        observed: str | Iterable[str] | None = None,
+        filter: str = "guided",
+        *,
+        measurement_error: float | Mapping[str, float],
+        particles: int = 1000,
+        logs: bool | str | Iterable[str] = False,
+        deviations: bool = False,
+        resample_below: float = 0.5,
+        **sample: Any,
+    ) -> ParticleLikelihood:
+        """Return the log-likelihood by a particle filter, as a noisy map of the parameters.
+
+        The states start from the stationary law of the transition, linearised where it rests.
+
+        Parameters
+        ----------
+        data : DataFrame or path
+        observed : str or sequence of str, optional
+            By default, the columns that name a variable.
+        filter : {"guided", "bootstrap"}
+            The guided filter draws the shocks given the period's data, and needs far fewer
+            particles if the measurement errors are small.
+        measurement_error : float or mapping
+            The standard deviation, above 0, of a normal error in each series. Each becomes the
+            parameter ``stderr_<series>``.
+        particles : int
+        logs : bool or sequence of str
+            The series that the data hold in logs.
+        deviations : bool
+            Whether the data are deviations from where the economy rests without shocks.
+        resample_below : float
+            Resample once the effective share of the particles is under this.
+        **sample
+            Options of `read_data`, such as ``start=``.
+
+        Returns
+        -------
+        ParticleLikelihood
+        """
+        frame = read_series(data, observed, self._variables(), sample)
+        options = filter, particles, resample_below
+        return GlobalLikelihood(self, frame, measurement_error, logs, deviations, *options)
 
     def residual(self, coefficients: Any, /, **params: float) -> Array:
         """Return the equations' errors at the collocation points, for ``pe.galerkin``.
@@ -118,6 +167,13 @@ class Projection:
 
     def _check(self, names: Sequence[str]) -> None:
         check_names("parameter", names, self._parameters)
+
+    def _exact(self) -> "Projection":
+        return Projection(self._space, self._economy, self._parameters)
+
+    def _variables(self) -> tuple[str, ...]:
+        coefficients = np.zeros((len(self._space.basis.labels), len(self._space.policies)))
+        return GlobalSolution(self._economy(self._space, {}), coefficients).variables
 
     def _solve(self, given: Params) -> tuple[Economy, Array]:
         economy = self._economy(self._space, given)

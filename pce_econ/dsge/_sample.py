@@ -45,15 +45,10 @@ def read_sample(
     if not {"end", "nobs"} & set(options):
         options["nobs"] = stated.nobs
 
-    if observed is None and not spec.observed:
-        frame = read_data(data, **options)
-        names = _named(frame.columns, spec.variables)
-    else:
-        names = chosen("variable", spec.observed if observed is None else observed, spec.variables)
-        frame = read_data(data, columns=names, **options)
-    frame = select_series(frame, names)
-    if empty := [name for name in names if frame[name].isna().all()]:
-        raise DataError(f"The sample has no value of {listing(empty)}. Leave it out of observed=.")
+    if observed is None and spec.observed:
+        observed = spec.observed
+    frame = read_series(data, observed, spec.variables, options)
+    names = tuple(frame.columns)
     if as_in_file and stated.loglinear and not stated.logdata:
         if broken := [name for name in names if (frame[name] <= 0).any()]:
             raise DataError(
@@ -66,6 +61,25 @@ def read_sample(
         before: dict[str, Any] = options | {"start": None, "nobs": None, "end": frame.index[0]}
         first = len(read_data(data, columns=names, **before))
     return frame, int(first)
+
+
+def read_series(
+    data: Any,
+    observed: str | Iterable[str] | None,
+    variables: tuple[str, ...],
+    options: Mapping[str, Any],
+) -> pd.DataFrame:
+    """Return the `observed` series, or else the columns that name one of the `variables`."""
+    if observed is None:
+        frame = read_data(data, **options)
+        names = _named(frame.columns, variables)
+    else:
+        names = chosen("variable", observed, variables)
+        frame = read_data(data, columns=names, **options)
+    frame = select_series(frame, names)
+    if empty := [name for name in names if frame[name].isna().all()]:
+        raise DataError(f"The sample has no value of {listing(empty)}. Leave it out of observed=.")
+    return frame
 
 
 def _named(columns: Iterable[str], variables: tuple[str, ...]) -> tuple[str, ...]:

@@ -15,19 +15,23 @@ order of the indices below.
 
 import math
 from collections.abc import Callable, Collection
-from functools import partial
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
+from numba import carray
 
 from .._checks import check_number
 from .._jit import kernel
 from .._types import Array, Params
 from ..dsge import Chebyshev, Economy, Engine, Projection, Space
 from ..errors import InputError, NonstationaryError, SolutionError
+from ..statespace import Stage, compiled_stage, exp, log
 
 _PARAMETERS = "zeta", "eta", "rho", "beta", "delta", "gamma", "sigma"
 _VARIABLES = "Y", "C", "N", "I", "K", "z"
 ZETA, ETA, RHO, BETA, DELTA, GAMMA, SIGMA, LOG_SHARE, LOG_STEADY, PER_K, PER_Z = range(11)
+LENGTH, DEGREE, TABLE = range(11, 14)
 
 # Gauss-Hermite nodes and weights for the expectation over next period's shock.
 _SHOCKS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
@@ -107,6 +111,72 @@ def _measure(coefficients: Array, orders: Array, constants: Array, states: Array
     return values
 
 
+@kernel(fastmath={"contract"})
+def _cloud_logs(packed: Array, states: Array) -> Array:
+    """Do as `_period` for a column of `states` per particle, in loops that vectorise.
+
+    Returns rows with the logs of Y, C and N. `packed` is as `_RBCEconomy.stages` lays it out.
+    """
+    count, degree = states.shape[1], int(packed[DEGREE])
+    logs, work = np.zeros((3, count)), np.ones((2, degree + 1, count))
+    zeta, share, steady = packed[ZETA], packed[LOG_SHARE], packed[LOG_STEADY]
+    per_k, per_z = packed[PER_K], packed[PER_Z]
+    for i in range(count):
+        logs[0, i] = log_k = log(states[0, i])
+        work[0, 1, i], work[1, 1, i] = (log_k - steady) * per_k, states[1, i] * per_z
+    for axis in range(2):
+        for order in range(2, degree + 1):
+            x, last, before = work[axis, 1], work[axis, order - 1], work[axis, order - 2]
+            row = work[axis, order]
+            for i in range(count):
+                row[i] = 2 * x[i] * last[i] - before[i]
+    for first in range(degree + 1):
+        for second in range(degree + 1 - first):
+            coefficient = packed[TABLE + first * (degree + 1) + second]
+            for i in range(count):
+                logs[2, i] += coefficient * work[0, first, i] * work[1, second, i]
+    for i in range(count):
+        n = logs[2, i]
+        logs[2, i] = log_n = n - log(1.0 + exp(n))
+        logs[0, i] = log_y = states[1, i] + zeta * logs[0, i] + (1 - zeta) * log_n
+        logs[1, i] = share + log_y - n
+    return logs
+
+
+def _transition_stage(before: Any, drawn: Any, after: Any, count: int, _: Any, fixed: Any) -> int:
+    states, out = carray(before, (2, count)), carray(after, (2, count))
+    logs = _cloud_logs(carray(fixed, int(fixed[LENGTH])), states)
+    kept, rho, sigma = 1 - fixed[DELTA], fixed[RHO], fixed[SIGMA]
+    for i in range(count):
+        out[0, i] = kept * states[0, i] + exp(logs[0, i]) - exp(logs[1, i])
+    for i in range(count):
+        out[1, i] = rho * states[1, i] + sigma * drawn[i]
+    return 1
+
+
+def _measure_stage(now: Any, drawn: Any, series: Any, count: int, _: Any, fixed: Any) -> int:
+    states, packed = carray(now, (2, count)), carray(fixed, int(fixed[LENGTH]))
+    logs, first = _cloud_logs(packed, states), TABLE + int(fixed[DEGREE] + 1) ** 2
+    out = carray(series, ((len(packed) - first) // 2, count))
+    for s in range(len(out)):
+        column, logged = int(packed[first + 2 * s]), packed[first + 2 * s + 1] > 0
+        row, kept = out[s], (1 - fixed[DELTA]) * (column == 4)
+        if column < 3:  # Y, C or N
+            for i in range(count):
+                row[i] = logs[column, i] if logged else exp(logs[column, i])
+            continue
+        for i in range(count):  # I, K or z
+            value = kept * states[0, i] + exp(logs[0, i]) - exp(logs[1, i])
+            value = states[1, i] if column == 5 else value
+            row[i] = log(value) if logged else value
+    return 1
+
+
+@cache
+def _stages() -> tuple[Stage, Stage]:
+    return compiled_stage(_transition_stage, cache=True), compiled_stage(_measure_stage, cache=True)
+
+
 class _RBCEconomy(Economy):
     """The parameters, the steady state and the first guess all come from the model file."""
 
@@ -155,6 +225,18 @@ class _RBCEconomy(Economy):
 
     def measure(self, coefficients: Array, states: Array) -> tuple[tuple[str, ...], Array]:
         return _VARIABLES, _measure(coefficients, *self._fixed, states).T
+
+    def stages(
+        self, coefficients: Array, columns: Array, logged: Array
+    ) -> tuple[Stage, Stage, Array]:
+        """Pack the constants, the length, the degree, a table of coefficients and the series."""
+        (orders, constants), degree = self._fixed, self.space.basis.degree
+        table = np.zeros((degree + 1, degree + 1))
+        table[orders[:, 0], orders[:, 1]] = coefficients[:, 0]
+        series = np.column_stack([columns, logged])
+        packed = np.concatenate([constants, [0, degree], table.ravel(), series.ravel()])
+        packed[LENGTH] = len(packed)
+        return *_stages(), packed
 
 
 def rbc_projection(

@@ -4,16 +4,25 @@ from ._askf import Status, askf
 from ._em import EMResult
 from ._estimates import StateEstimates, describe_index, following, rebuild_index
 from ._gibbs import GibbsSweep
+from ._inputs import error_sizes
+from ._lanes import exp, fill_normal, log
 from ._model import StateSpace
+from ._noisy import Dynamics, ParticleLikelihood, required_errors
+from ._nonlinear import NonlinearStateSpace
 from ._process import check_length
+from ._stages import Stage, compiled_stage, python_stage
 from ._start import Start, lower_factor, partly_free
 from ._system import FILTERS, LogLikelihood, System
 
 __all__ = [
     "FILTERS",
+    "Dynamics",
     "EMResult",
     "GibbsSweep",
     "LogLikelihood",
+    "NonlinearStateSpace",
+    "ParticleLikelihood",
+    "Stage",
     "Start",
     "StateEstimates",
     "StateSpace",
@@ -21,9 +30,16 @@ __all__ = [
     "System",
     "askf",
     "check_length",
+    "compiled_stage",
     "describe_index",
+    "error_sizes",
+    "exp",
+    "fill_normal",
     "following",
+    "log",
     "lower_factor",
     "partly_free",
+    "python_stage",
     "rebuild_index",
+    "required_errors",
 ]

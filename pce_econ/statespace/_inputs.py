@@ -1,12 +1,12 @@
 """Checks of the matrices and the data that users give."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import check_names
+from .._checks import check_names, check_number
 from .._linalg import cholesky
 from .._types import Array
 from ..errors import DataError, InputError, listing, unknown_name
@@ -105,3 +105,19 @@ def observations(y: Any, series: Sequence[str], by_name: bool) -> Array:
         row, column = np.argwhere(np.isinf(array))[0]
         raise DataError(f"{series[column]} is infinite in row {row}. Use NaN for a missing value.")
     return array
+
+
+def error_sizes(
+    observed: Sequence[str], given: float | Mapping[str, float] | None
+) -> dict[str, float]:
+    """Return the standard deviation of each series' measurement error, where it has one."""
+    if given is None:
+        return {}
+    sizes = dict(given) if hasattr(given, "keys") else dict.fromkeys(observed, given)  # type: ignore[arg-type]
+    check_names("observed series", sizes, observed)
+    checked = {
+        name: check_number(f"The measurement error of {name}", sizes[name]) for name in sizes
+    }
+    if min(checked.values(), default=0.0) < 0:
+        raise InputError("measurement_error gives standard deviations, which cannot be negative.")
+    return checked

@@ -188,19 +188,19 @@ class StateSpace(Process):
         """Estimate each period's states, series and shocks from the data up to that period."""
         data = self._centred(y)
         parts = filtered(self._whole(len(data)), data, self._start, self.series)
-        return self._estimates("filtered", _index(y, len(data)), len(data), *parts)
+        return self._estimates("filtered", row_labels(y, len(data)), len(data), *parts)
 
     def smooth(self, y: ArrayLike) -> StateEstimates:
         """Estimate each period's states, series and shocks from all the data."""
         data = self._centred(y)
-        return self._last("smoothed", _index(y, len(data)), self._smoothed(data))
+        return self._last("smoothed", row_labels(y, len(data)), self._smoothed(data))
 
     def forecast(self, y: ArrayLike, periods: int) -> StateEstimates:
         """Forecast the states and series for `periods` after the end of the data."""
         data = self._centred(y)
         periods = check_length("periods", periods, 10 * self.transition.size)
         padded = np.vstack([data, np.full((periods, data.shape[1]), np.nan)])
-        index = following(_index(y, len(data)), periods)
+        index = following(row_labels(y, len(data)), periods)
         return self._last("forecast", index, self._smoothed(padded))
 
     def draw_states(self, y: ArrayLike, draws: int = 1, *, seed: Seed = None) -> Array:
@@ -368,5 +368,6 @@ class StateSpace(Process):
         )
 
 
-def _index(y: Any, periods: int) -> pd.Index:
+def row_labels(y: Any, periods: int) -> pd.Index:
+    """Return the index of the data, or row numbers."""
     return y.index if isinstance(y, pd.DataFrame | pd.Series) else pd.RangeIndex(periods)

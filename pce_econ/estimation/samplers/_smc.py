@@ -27,7 +27,7 @@ class Tempered(Sampler):
 
     def start(self, starts: Array | None) -> None:
         if starts is not None:
-            raise InputError('method="smc" starts from the priors. Leave out start=.')
+            raise InputError("Sequential Monte Carlo starts from the priors. Leave out start=.")
         target = self.target
         # Fewer particles than this cannot show the covariance that the moves need.
         count = max(math.ceil(self.effort / self.chains), 100, 60 * target.size // self.chains)
@@ -101,6 +101,7 @@ class Tempered(Sampler):
             taken = gain > -self.rng.standard_exponential(len(points))
             points[taken], log_prior[taken] = proposals[taken], new_prior[taken]
             loglik[taken] = new_loglik[taken]
+            self.adopt(taken)
             # Noise causes rejections that shorter steps would not cure.
             aim = 0.08 if self.target.loglik.is_stochastic else 0.25
             scales[kind] = min(rescaled(scales[kind], taken.sum(), len(taken), aim), 1.0)
@@ -110,6 +111,9 @@ class Tempered(Sampler):
         islands = state["loglik"].shape
         self.remember(position=points.reshape(*islands, size), scales=scales)
         self.remember(log_prior=log_prior.reshape(islands), loglik=loglik.reshape(islands))
+
+    def adopt(self, taken: Array) -> None:
+        """Keep whatever else belongs to the particles just evaluated, for those `taken`."""
 
     def _toward_student(
         self, points: Array, centre: Array, factor: Array, novelty: float
