@@ -72,6 +72,9 @@ def fit_adaptive(
             stopped = "degree" if full else "budget"
         else:
             continue
+        if stopped == "budget":  # let the last runs choose terms too, but keep the tested error
+            final = selection.revised(truncation)[0]
+            selection = final if (final.errors <= selection.errors).all() else selection
         found = selection.indices, selection.coefficients, rmse, selection.spread
         return Outcome("adaptive", *found, stopped, floor.sd(selection, stopped == "noise"))
 
