@@ -56,7 +56,7 @@ class QoI(ABC):
     labels : tuple of tuple of str, or None
         The labels along each axis of the value, if it has any.
     defaults : mapping
-        The values of parameters that are left out. Estimators start from them.
+        The values of parameters that are left out.
     is_stochastic : bool
         Whether the value is noisy, and each call takes a seed.
     is_vectorized : bool
@@ -72,6 +72,11 @@ class QoI(ABC):
     def defaults(self) -> Params:
         """The values of parameters that are left out."""
         return {}
+
+    @property
+    def start(self) -> Params:
+        """The values from which estimators start."""
+        return self.defaults
 
     @abstractmethod
     def bind(self, names: Sequence[str]) -> Bound:

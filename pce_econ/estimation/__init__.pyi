@@ -6,8 +6,8 @@ from ._likelihood import mle as mle
 from ._likelihood import posterior_mode as posterior_mode
 from ._moments import gmm as gmm
 from ._moments import smm as smm
+from ._posterior import Posterior as Posterior
 from ._responses import match_responses as match_responses
 from ._search import maximize as maximize
 from ._simulated import simulated_moments as simulated_moments
-from ._posterior import Posterior as Posterior
 from .samplers import sample as sample

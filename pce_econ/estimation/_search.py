@@ -51,7 +51,11 @@ def maximize(
             iterations -= 1
             direction = covariance @ slope
             flat = not slope @ direction > 2 * tol
-            if flat and (central or tol > 1e-6):
+            if flat and tol > 1e-6:  # stale curvatures can make a slope look flat
+                if value - before < 10 * tol:
+                    return Optimum(point, value, True, covariance)
+                break
+            if flat and central:
                 return Optimum(point, value, True, covariance)
             if not flat:
                 step, reached, radius = _line_search(

@@ -110,7 +110,7 @@ class Setting:
 
     def starts(self, start: Start, count: int | None) -> tuple[list[Array], list[Array]]:
         """Return the starts given (or else the defaults), and prior draws to make up `count`."""
-        given = self._given(start)
+        given = self.given(start)
         count = len(given) if count is None else check_count("starts", count, 1, _MOST_STARTS)
         if count < len(given):
             raise InputError(f"start has {len(given)} rows, but starts is {count}. Leave it out.")
@@ -190,7 +190,8 @@ class Setting:
                 "Fit the surrogate on these priors."
             ) from None
 
-    def _given(self, start: Start) -> list[Array]:
+    def given(self, start: Start) -> list[Array]:
+        """Read a ``start=`` argument, and fill in what it leaves out."""
         if isinstance(start, pd.DataFrame):
             rows = [dict(row) for _, row in start.iterrows()]
         elif start is None or hasattr(start, "keys"):
@@ -208,7 +209,7 @@ class Setting:
         return [self._complete(row) for row in rows]
 
     def _complete(self, given: Mapping[str, Any]) -> Array:
-        defaults, point = getattr(self.qoi, "start", self.qoi.defaults), self.centre.copy()
+        defaults, point = self.qoi.start, self.centre.copy()
         # A model's whole calibration is a natural start, so its other parameters are passed over.
         check_names("parameter", [name for name in given if name not in defaults], self.names)
         for axis, (name, (low, high)) in enumerate(zip(self.names, self.bounds, strict=True)):

@@ -13,6 +13,8 @@ from .._types import Array, Seed
 from ..errors import InputError
 from ._density import CONSTANT, LOWER, UPPER, log_densities
 
+MAX_VALUES = 500_000_000
+
 
 class Marginal(ABC):
     """The distribution of one parameter.
@@ -99,7 +101,7 @@ class Marginal(ABC):
 
     def sample(self, n: int, seed: Seed = None) -> Array:
         """Draw `n` values."""
-        return self.from_normal(generator(seed).standard_normal(check_count("n", n, 0)))
+        return self.from_normal(generator(seed).standard_normal(check_count("n", n, 0, MAX_VALUES)))
 
     def truncated(self, lower: float | None = None, upper: float | None = None) -> "Marginal":
         """Cut the law to an interval, and renormalise its density.

@@ -15,7 +15,7 @@ from ._density import log_densities
 from ._families import Normal
 from ._foreign import as_marginal, marginal_from_dict
 from ._joint import Joint, MultivariateNormal, Unsaved, as_joint
-from ._marginal import Marginal
+from ._marginal import MAX_VALUES, Marginal
 
 
 class Priors(Tabular, Mapping[str, Marginal]):
@@ -114,7 +114,7 @@ class Priors(Tabular, Mapping[str, Marginal]):
         -------
         ndarray of shape (n, k)
         """
-        size = check_count("n", n, 0), len(self)
+        size = check_count("n", n, 0, MAX_VALUES // max(len(self), 1)), len(self)
         return self.from_normal(generator(seed).standard_normal(size))
 
     def logpdf(self, params: Params | None = None, /, **named: float) -> float:

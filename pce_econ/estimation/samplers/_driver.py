@@ -25,6 +25,7 @@ from ._pce import Accelerated
 from ._rwmh import RandomWalk
 from ._sampler import Sampler
 from ._smc import Tempered
+from ._smc2 import Sequential
 from ._tarb import Tailored
 from ._target import EVALUATIONS, Target
 
@@ -34,6 +35,7 @@ SAMPLERS: dict[str, type[Sampler]] = {
     "tarb": Tailored,
     "emcee": Ensemble,
     "smc": Tempered,
+    "smc2": Sequential,
     "gibbs": Gibbs,
 }
 MAX_VALUES = 200_000_000
@@ -66,11 +68,12 @@ def sample(
         where it raises or is not finite is rejected and counted. A noisy one, marked by
         `stochastic`, must be the log of an unbiased estimate.
     priors : Priors
-    method : {"pce", "rwmh", "tarb", "emcee", "smc"}
+    method : {"pce", "rwmh", "tarb", "emcee", "smc", "smc2"}
         ``"pce"`` moves on an expansion of `loglik` that it fits where the posterior is, and
         corrects each move with one call of `loglik`, so that the draws are exact. The others are
         a random walk, tailored randomised blocks, an ensemble, and tempered sequential Monte
-        Carlo, which is the one for several modes.
+        Carlo, which is the one for several modes. ``"smc2"`` is for a particle filter's
+        likelihood, and takes in the observations one at a time.
     draws : int, optional
         The draws to keep per chain, those already in `checkpoint` included. With `target_ess`,
         the most to keep.
@@ -80,8 +83,8 @@ def sample(
     chains : int, optional
         By default 4. For ``"emcee"`` they are walkers, by default 4 a parameter and at least 16.
     start : mapping or DataFrame, optional
-        Where the search for the mode begins, or a row for each of several searches. By default,
-        the model's calibration or the best of some draws from the priors.
+        Where a search for the mode begins, or a row for each of several. One more always begins at
+        the model's calibration, or else at the priors' medians.
     surrogate : QoI or callable, optional
         For ``"pce"``, a cheap stand-in for `loglik` to train on, which spares calls of `loglik`.
     seed : int, optional
@@ -108,8 +111,8 @@ def sample(
         raise InputError(
             'surrogate= is for method="pce". To sample a surrogate itself, pass it as loglik.'
         )
-    target = Target(setting.qoi, setting.priors, setting.bounds)
-    starts = None if start is None else target.coordinates.to_free(np.array(setting._given(start)))
+    target = Target(setting)
+    starts = None if start is None else target.coordinates.to_free(np.array(setting.given(start)))
 
     with Workers(n_jobs, executor) as workers:
         chains = chains or kind.default_chains(target.size)

@@ -1,10 +1,13 @@
 """Hamiltonian moves on the guide: the cheap stand-in for the log posterior.
 
-In free coordinates u, the guide is the exact log prior, plus an expansion of the log-likelihood,
-less a penalty. Each input of the expansion is z = (exp(w t) - 1) / w, where t is the standardised
-u and the warp w straightens the posterior. Outside the box that the training points covered, t
-levels off smoothly, so the polynomial's tails cannot run away. The penalty starts at the box and
-grows linearly, which gives the guide heavy but proper tails.
+The guide is the exact log prior of the free coordinates, plus an expansion of the log-likelihood,
+less a penalty. A parameter x becomes an input of the expansion in three steps:
+
+1. t is the standardised logit of x between two poles just outside its bounds. That stretches the
+   range near a bound, yet keeps the likelihood smooth on the bound itself.
+2. Outside the box that the training points covered, t levels off smoothly, so the polynomial's
+   tails cannot run away. The penalty starts there and grows linearly, so the guide is proper.
+3. The input is (exp(w t) - 1) / w, with the warp w fitted to straighten the posterior.
 """
 
 import math
@@ -18,7 +21,7 @@ from ...chaos import Plan, value_and_gradient
 from ...priors._density import log_density_and_slope
 from .._coordinates import constrain
 
-MEAN, SPREAD, LOW, HIGH, WARP = range(5)
+LEFT, RIGHT, MEAN, SPREAD, LOW, HIGH, WARP = range(7)
 _PENALTY = 2.0
 
 
@@ -30,8 +33,8 @@ class Guide(NamedTuple):
     coordinates, prior : ndarray
         The tables of the free coordinates and of the priors. `prior` has no rows if the priors
         have no compiled form, and the expansion then stands for them too.
-    box : (k, 5) float64
-        The mean and spread of each coordinate, its two limits once standardised, and its warp.
+    box : (k, 7) float64
+        For each parameter: the poles, the logit's mean and spread, the limits of t, and the warp.
     plan : Plan
     factor : (k, k) float64
         The Cholesky factor of the posterior's covariance, which scales the moves.
@@ -44,10 +47,22 @@ class Guide(NamedTuple):
     factor: Array
 
 
-@kernel(inline="always")
-def _level(box: Array, axis: int, u: float) -> tuple[float, float, float, float]:
-    """Return one input of the expansion and its derivative in `u`, then the same of the penalty."""
-    t, slope = (u - box[axis, MEAN]) / box[axis, SPREAD], 1.0 / box[axis, SPREAD]
+@kernel
+def _soften(box: Array, axis: int, x: float) -> tuple[float, float]:
+    """Return the logit of `x` between its two poles, and the derivative."""
+    left, right = x - box[axis, LEFT], box[axis, RIGHT] - x
+    if left < math.inf and right < math.inf:
+        return math.log(left / right), 1.0 / left + 1.0 / right
+    if left < math.inf:
+        return math.log(left), 1.0 / left
+    return (-math.log(right), 1.0 / right) if right < math.inf else (x, 1.0)
+
+
+@kernel
+def _input(box: Array, axis: int, x: float) -> tuple[float, float, float, float]:
+    """Return one input of the expansion and its derivative in `x`, then the same of the penalty."""
+    v, slope = _soften(box, axis, x)
+    t, slope = (v - box[axis, MEAN]) / box[axis, SPREAD], slope / box[axis, SPREAD]
     inside = min(max(t, box[axis, LOW]), box[axis, HIGH])
     root = math.sqrt(1.0 + (t - inside) ** 2)
     excess, warp = (t - inside) / root, box[axis, WARP]
@@ -57,12 +72,12 @@ def _level(box: Array, axis: int, u: float) -> tuple[float, float, float, float]
 
 
 @kernel
-def inputs_and_penalties(box: Array, free: Array) -> tuple[Array, Array]:
-    """Return the expansion's inputs at each row of `free`, and the penalty there."""
-    inputs, penalties = np.empty_like(free), np.zeros(len(free))
-    for row in range(len(free)):
+def inputs_and_penalties(box: Array, points: Array) -> tuple[Array, Array]:
+    """Return the expansion's inputs at each row of parameters, and the penalty there."""
+    inputs, penalties = np.empty_like(points), np.zeros(len(points))
+    for row in range(len(points)):
         for axis in range(len(box)):
-            inputs[row, axis], _, penalty, _ = _level(box, axis, free[row, axis])
+            inputs[row, axis], _, penalty, _ = _input(box, axis, points[row, axis])
             penalties[row] += penalty
     return inputs, penalties
 
@@ -73,17 +88,17 @@ def _height(guide: Guide, free: Array, force: Array, scratch: Array, work: Array
     inputs, slopes, stretches, pulls = scratch[0], scratch[1], scratch[2], scratch[3]
     size, total = len(free), 0.0
     for axis in range(size):
-        inputs[axis], stretches[axis], penalty, pulls[axis] = _level(guide.box, axis, free[axis])
-        total -= penalty
+        x, jacobian, bend = constrain(guide.coordinates, axis, free[axis])
+        inputs[axis], stretch, penalty, push = _input(guide.box, axis, x)
+        density, rise = 0.0, 0.0
+        if len(guide.prior):
+            density, rise = log_density_and_slope(guide.prior, axis, x)
+        total += density + math.log(jacobian) - penalty
+        stretches[axis], pulls[axis] = stretch * jacobian, (rise - push) * jacobian + bend
         force[axis] = 0.0
     total += value_and_gradient(guide.plan, 0, inputs, work, slopes)
     for axis in range(size):
-        slope = slopes[axis] * stretches[axis] - pulls[axis]
-        if len(guide.prior):
-            x, jacobian, bend = constrain(guide.coordinates, axis, free[axis])
-            density, rise = log_density_and_slope(guide.prior, axis, x)
-            total += density + math.log(jacobian)
-            slope += rise * jacobian + bend
+        slope = slopes[axis] * stretches[axis] + pulls[axis]
         for column in range(axis + 1):
             force[column] += guide.factor[axis, column] * slope
     return total

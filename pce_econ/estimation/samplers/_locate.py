@@ -63,17 +63,14 @@ def nowhere_finite(target: Target) -> EvaluationError:
     return error
 
 
-def _candidates(sampler: Sampler) -> Array:
-    """Return starts: the map's own defaults, then the best of some draws from the priors."""
-    target = sampler.target
-    priors, wanted = target.priors, 3 if target.size <= _FEW_PARAMETERS else 1
-    medians = priors.from_normal(np.zeros((1, target.size)))[0]
-    given = [target.loglik.defaults.get(name, math.nan) for name in priors.names]
-    inside = (priors.bounds[:, 0] < given) & (given < priors.bounds[:, 1])
-    first = target.coordinates.to_free(np.where(inside, given, medians))
-    found = [first] if math.isfinite(target(first)) else []
+def _candidates(sampler: Sampler, starts: Array | None) -> Array:
+    """Return the given starts, the usual one, and if need be the best of some prior draws."""
+    target, found = sampler.target, [] if starts is None else list(starts)
+    priors, wanted = target.priors, 3 if target.size <= _FEW_PARAMETERS and not found else 1
+    if not any((each == target.usual).all() for each in found) and target(target.usual) > -math.inf:
+        found.append(target.usual)
     for count in (10 + 5 * target.size, 200, 2000):
-        if len(found) == wanted or (found and count == 2000):
+        if len(found) >= wanted or (found and count == 2000):
             break
         points = target.coordinates.to_free(priors.sample(count, sampler.rng))
         values = np.add(*sampler.evaluate(points))
@@ -100,7 +97,7 @@ def _climb(sampler: Sampler, starts: Array | None) -> Location:
                 f"The posterior is zero at the start {where} ({cause}). Give another start, or "
                 "leave it out."
             ) from target.last_error
-    tasks = [(target, start) for start in (_candidates(sampler) if starts is None else starts)]
+    tasks = [(target, start) for start in _candidates(sampler, starts)]
     optima, tallies = zip(*sampler.workers.map(_search, tasks), strict=True)
     target.tally.update(sum(tallies, Counter()))
     best, *others = sorted(optima, key=lambda optimum: -optimum.value)

@@ -19,7 +19,7 @@ from ..._types import Array
 from ...chaos import workspace
 from ...errors import InputError
 from .._setting import Setting
-from ._guide import E, Fit, fit_guide, make_guide
+from ._guide import Fit, fit_guide, make_guide
 from ._hamilton import Guide, travel
 from ._locate import nowhere_finite, place_chains
 from ._rwmh import walk_once
@@ -28,12 +28,14 @@ from ._target import Target
 
 MAX_PARAMETERS = 100
 _MOST_LEAPS = 64
-_MOST_ROUNDS = 12
-_WALK, _SHORT, _LONG, _SCOUT = range(4)
+_MOST_ROUNDS = 15
+_MOST_POINTS = 15_000
+_SCOUT_SHARE = 0.4
+_WALK, _SHORT, _LONG = range(3)
 
 
 class Moves(NamedTuple):
-    """How a chain moves. `shares` are the probabilities of the four kinds of step."""
+    """How a chain moves. `shares` are the probabilities of the three kinds of step."""
 
     guide: Guide
     step: float
@@ -48,7 +50,7 @@ class Accelerated(Sampler):
 
     def train_on(self, stand_in: Setting) -> None:
         """Fit the guide to a cheap stand-in, and not to the log-likelihood itself."""
-        self._stand_in = Target(stand_in.qoi, self.target.priors)
+        self._stand_in = Target(stand_in, self.target.coordinates)
 
     def start(self, starts: Array | None) -> None:
         size = self.target.size
@@ -63,7 +65,7 @@ class Accelerated(Sampler):
         location = place_chains(self, starts, self.chains)
         self.remember(training=np.empty((0, size + 2)), step=0.3, scale=2.38 / math.sqrt(size))
         self.remember(acceptance=0.3, offers=[0, 0])
-        wanted = 40 + round(E("N0",1.) * (size + 1) * (size + 2))
+        wanted = 40 + (size + 1) * (size + 2)
         for spread in 0.7 ** np.arange(12):  # draw again where the model fails
             noise = self.rng.standard_normal((wanted - len(self.state["training"]), size))
             points = location.centres[0] + spread * noise @ location.factor.T
@@ -78,9 +80,9 @@ class Accelerated(Sampler):
         trainer.start(starts)
         while not trainer.adapt():
             pass
-        learnt = ("box", "indices", "coefficients", "step", "scale", "factor", "offers")
+        learnt = (*Fit._fields, "step", "scale", "factor", "offers")
         self.remember(**{name: trainer.state[name] for name in learnt}, acceptance=0.3, round=0)
-        for attempt in range(50):
+        for _ in range(50):
             points = trainer.advance(self.chains)[0].positions
             log_prior, loglik = self.evaluate(points)
             if np.isfinite(loglik).any():
@@ -90,40 +92,44 @@ class Accelerated(Sampler):
         raise nowhere_finite(self.target)
 
     def adapt(self) -> bool:
-        state, size, learning = self.state, self.target.size, self._stand_in is None
-        if learning:
-            total = max(E("GROW",.7) * len(state["training"]), 100)
-        else:
-            total = (50 + 10 * size) * self.chains * (1 + state["round"])
-        segments = self._move(math.ceil(total / self.chains), E("SCOUT",.3) * learning)
+        state, size = self.state, self.target.size
+        if self._stand_in is not None:  # only the chains and their steps have to settle
+            self._practise((50 + 10 * size) * self.chains * (1 + int(state["round"])))
+            self._tune_step()
+            return bool(state["round"] >= (1 if state["acceptance"] > 0.5 else 6))
+        count = max(0.6 * len(state["training"]), 80)
+        scouts = self._scouts(math.ceil(_SCOUT_SHARE * count))
+        self._collect(self._practise(math.ceil((1 - _SCOUT_SHARE) * count)))
+        self._collect(np.column_stack([scouts, *self.evaluate(scouts)]))
+        self._learn()
+        # Stop once a perfect guide could not save what training has cost, or more points are
+        # unlikely to teach much.
+        savings = 4 * self.effort * (1 / state["acceptance"] - 1)
+        plenty = 4 * size**2 + 100 * size + (0 if self.target.loglik.is_stochastic else 1000)
+        enough = len(state["training"]) > min(savings, plenty, _MOST_POINTS)
+        return bool(state["round"] >= (3 if enough else _MOST_ROUNDS))
+
+    def _practise(self, steps: int) -> Array:
+        """Run the chains for `steps` in all, tune them, and return the evaluations made."""
+        segments = self._move(math.ceil(steps / self.chains), training=self._stand_in is None)
         kinds, accepted, offers = (
             np.concatenate([each.notes[name] for each in segments])
             for name in ("kinds", "accepted", "offers")
         )
-        far, walks = accepted[kinds == _LONG], accepted[kinds == _WALK]
-        acceptance, before = (far.sum() + 0.5) / (len(far) + 1), float(state["acceptance"])
+        state, far, walks = self.state, accepted[kinds == _LONG], accepted[kinds == _WALK]
         points = np.concatenate([each.positions for each in segments])
+        information = far.sum() + accepted.sum() / self.target.size
         self.remember(
-            acceptance=acceptance,
-            factor=blend_factor(state["factor"], points, far.sum() + accepted.sum() / size),
+            acceptance=(far.sum() + 0.5) / (len(far) + 1),
+            factor=blend_factor(state["factor"], points, information),
             round=state["round"] + 1,
         )
-        if not self.target.loglik.is_stochastic:
+        if len(walks) > 10 and not self.target.loglik.is_stochastic:
             self.remember(scale=rescaled(float(state["scale"]), walks.sum(), len(walks), 0.25))
-        if not learning:
-            self._tune_step()
-            return bool(state["round"] >= (1 if acceptance > 0.5 else 6))
-        self._collect(offers)
-        self._learn()
-        import os, time
-        if os.environ.get("V"): print(len(state["training"]), dict(self.target.tally), "acc", round(acceptance,3), accepted[kinds==_SHORT].mean().round(2), "terms", len(state["indices"]), "res", state["residual"].round(3), "step", state["step"].round(2), round(time.process_time(),1), flush=True)
-        # Train for about as long as sampling would take at the present acceptance.
-        remaining = self.effort * (2 - acceptance) / acceptance
-        enough = len(state["training"]) > min(remaining, E("CAP",300) * size + 1000)
-        return bool(state["round"] >= 3 and (enough or acceptance > 0.95))
+        return offers
 
     def advance(self, steps: int) -> list[Segment]:
-        segments = self._move(steps, scouting=0.0)
+        segments = self._move(steps, training=False)
         taken = np.concatenate([s.notes["accepted"][s.notes["kinds"] == _LONG] for s in segments])
         self.remember(offers=np.add(self.state["offers"], [taken.sum(), len(taken)]))
         return segments
@@ -136,18 +142,39 @@ class Accelerated(Sampler):
             found["surrogate_terms"] = len(self.state["indices"])
         return found
 
-    def _guide(self) -> Guide:
-        names = ("box", "indices", "coefficients", "factor")
-        return make_guide(self.target, *(self.state[name] for name in names))
+    def _fit(self) -> Fit:
+        return Fit._make(self.state[name] for name in Fit._fields)
 
-    def _move(self, steps: int, scouting: float) -> list[Segment]:
+    def _guide(self) -> Guide:
+        return make_guide(self.target, self._fit(), self.state["factor"])
+
+    def _move(self, steps: int, training: bool) -> list[Segment]:
         state = self.state
         # The worse the guide, the less the chain relies on it.
-        walk = np.interp(state["acceptance"], [0.02, 0.2], [0.2 if scouting else 0.7, E("WALK",.05)])
-        short = np.interp(state["acceptance"], [0.05, 0.4, 0.9], [0.6, E("SHORT",.2), 0.05]) * (1 - walk)
-        shares = np.append((1 - scouting) * np.array([walk, short, 1 - walk - short]), scouting)
+        walk = np.interp(state["acceptance"], [0.02, 0.2], [0.2 if training else 0.7, 0.05])
+        short = np.interp(state["acceptance"], [0.05, 0.4, 0.9], [0.6, 0.2, 0.05]) * (1 - walk)
+        shares = np.array([walk, short, 1 - walk - short])
         moves = Moves(self._guide(), float(state["step"]), state["scale"] * state["factor"], shares)
         return run_chains(self, partial(_run, moves), steps)
+
+    def _scouts(self, count: int) -> Array:
+        """Pick training points that a chain would reach too rarely.
+
+        They set out from where the guide proved too low. Half stay near, half are thrown into the
+        tail of one parameter, and all are pushed outward, past walls that the guide may imagine.
+        """
+        state, rng, guide = self.state, self.rng, self._guide()
+        free, chance = state["training"][:, :-2], state["surprise"] ** 3 + 1e-12
+        points = free[rng.choice(len(free), count, p=chance / chance.sum())]
+        work, lenient = workspace(guide.plan), np.array([9.0])
+        for number, point in enumerate(points):
+            momenta, length = rng.standard_normal((1, len(point))), rng.uniform(0.3, 1.0)
+            if number % 2:
+                along = guide.factor[rng.integers(len(point))]
+                momenta += math.copysign(2.5, momenta[0] @ along) * along / np.linalg.norm(along)
+                length += 0.9
+            _travel(guide, point, momenta, lenient, float(state["step"]), length, work)
+        return points + 0.3 * rng.random((count, 1)) * (points - np.median(free, axis=0))
 
     def _collect(self, rows: Array) -> None:
         usable = rows[np.isfinite(rows).all(axis=1)]
@@ -155,7 +182,7 @@ class Accelerated(Sampler):
 
     def _learn(self) -> None:
         state = self.state
-        last = Fit._make(state[name] for name in Fit._fields) if "box" in state else None
+        last = self._fit() if "box" in state else None
         self.remember(**fit_guide(self.target, state["training"], last)._asdict())
         self._tune_step()
 
@@ -190,7 +217,7 @@ def _correct(chain: Chain, proposal: Array, values: tuple[float, float], gain: f
     """Accept or reject by what the exact posterior gains beyond the guide's `gain`."""
     return chain.offer(proposal, values, -gain)
 
-LEGS=int(E("LEGS",2)); KICK=E("KICK",2.5)
+
 def _run(moves: Moves, target: Target, chain: Chain, steps: int) -> Segment:
     size, rng, guide = target.size, chain.rng, moves.guide
     segment, work, edges = Segment.empty(steps, size), workspace(guide.plan), moves.shares.cumsum()
@@ -202,20 +229,15 @@ def _run(moves: Moves, target: Target, chain: Chain, steps: int) -> Segment:
         if kind == _WALK:
             accepted[number] = walk_once(moves.walk_factor, target, chain)
         else:
-            legs = LEGS if kind == _LONG else 1
+            legs = 2 if kind == _LONG else 1
             momenta, allowances = rng.standard_normal((legs, size)), rng.standard_exponential(legs)
-            if kind == _SCOUT:  # a training point only, thrown into one parameter's tail
-                along = guide.factor[rng.integers(size)]
-                along = along / np.linalg.norm(along)
-                momenta += math.copysign(KICK, momenta[0] @ along) * along
-                allowances += 5
             length = 0.15 + 0.7 * stretch if kind == _SHORT else 1.0 + 1.3 * stretch
             proposal, step = chain.position.copy(), moves.step * (0.5 + 0.7 * jitter)
             gain, moved = _travel(guide, proposal, momenta, allowances, step, length, work)
             if moved:
                 values = target.evaluate(proposal, rng)
                 offers[number, :-2], offers[number, -2:] = proposal, values
-                accepted[number] = kind != _SCOUT and _correct(chain, proposal, values, gain)
+                accepted[number] = _correct(chain, proposal, values, gain)
         segment.record(number, chain)
     segment.notes.update(kinds=kinds, accepted=accepted, offers=offers)
     return segment

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -114,7 +115,7 @@ class Sampler(ABC):
         """Return the log prior and the log-likelihood of each row, spread over the workers."""
         seeds = derive_seeds(self.rng, len(free))
         edges = np.linspace(0, len(free), min(len(free), self.workers.size) + 1).astype(int)
-        tasks = [(free[a:b], seeds[a:b]) for a, b in zip(edges, edges[1:], strict=False)]
+        tasks = [(free[a:b], seeds[a:b]) for a, b in pairwise(edges)]
         results = self.workers.map(self.target.evaluate_rows, tasks)
         for _, tally in results:
             self.target.tally.update(tally)

@@ -12,9 +12,10 @@ from ..._types import Array
 from ...errors import EvaluationError, InputError, SolutionError
 from ...priors import Priors
 from ...priors._density import log_density
-from ...qoi import QoI, Rejected, derive_seeds, describe_point, split_output
+from ...qoi import Rejected, derive_seeds, describe_point, split_output
 from .._coordinates import Coordinates, constrain_point
 from .._diagnostics import RAISED
+from .._setting import Setting
 
 EVALUATIONS = "evaluations"
 
@@ -33,15 +34,18 @@ class Target:
     Attributes
     ----------
     priors : Priors
-        The user's, within `bounds`, which keep a surrogate from extrapolating.
+        The user's, bounded so that a surrogate is not asked to extrapolate.
+    usual : ndarray
+        The start when none is given: the model's calibration, or else the priors' medians.
     tally : Counter
         Calls of the log-likelihood under `EVALUATIONS`, and failures under their causes.
     """
 
-    def __init__(self, loglik: QoI, priors: Priors, bounds: Array | None = None) -> None:
-        self.loglik, self.priors = loglik, _within(priors, bounds)
-        self.coordinates = Coordinates(self.priors)
-        self.size = len(priors)
+    def __init__(self, setting: Setting, coordinates: Coordinates | None = None) -> None:
+        self.loglik, self.priors = setting.qoi, _within(setting.priors, setting.bounds)
+        self.coordinates = coordinates or Coordinates(self.priors)
+        self.size = len(self.priors)
+        self.usual = self.coordinates.to_free(setting.given(None)[0])
         self._bind()
 
     def _bind(self) -> None:
@@ -50,7 +54,8 @@ class Target:
         self._function = self.loglik.bind(self.priors.names)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("loglik", "priors", "coordinates", "size")}
+        kept = ("loglik", "priors", "coordinates", "size", "usual")
+        return {name: getattr(self, name) for name in kept}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -111,9 +116,9 @@ class Target:
         return array.item()
 
 
-def _within(priors: Priors, bounds: Array | None) -> Priors:
+def _within(priors: Priors, bounds: Array) -> Priors:
     laws = dict(priors._laws)
-    for name, ends in zip(priors.names, priors.bounds if bounds is None else bounds, strict=True):
+    for name, ends in zip(priors.names, bounds, strict=True):
         if name in laws and tuple(ends) != priors[name].support:
             laws[name] = priors[name].bounded(*ends)
     return Priors(laws)
