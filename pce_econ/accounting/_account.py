@@ -181,5 +181,6 @@ def _doubts(fit: Fit) -> list[str]:
     doubts = ["The search stopped before it converged."] * (not fit.converged)
     for reason in dict.fromkeys(fit.withheld.values()):
         names = [name for name, each in fit.withheld.items() if each == reason]
-        doubts.append(f"No standard error for {listing(names, 4)}: {reason}.")
+        rest = " Those of the rest leave its uncertainty out." * (len(fit.withheld) <= max(GRID))
+        doubts.append(f"No standard error for {listing(names, 4)}: {reason}.{rest}")
     return doubts

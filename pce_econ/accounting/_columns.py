@@ -46,7 +46,8 @@ def find_series(
                 f"The columns {listing(names)} could each be {role}. Choose one, as in "
                 f"columns={{{role!r}: {names[0]!r}}}."
             )
-        found |= dict.fromkeys([role] * len(names), "".join(names))
+        if names:
+            found[role] = names[0]
     if "government" in found:
         found.pop("consumption", None)
     if "net_exports" in found or not {"exports", "imports"} <= set(found):
@@ -163,7 +164,8 @@ def aggregate(levels: pd.DataFrame, wedges: int) -> tuple[pd.DataFrame, list[str
     if "government" not in levels:
         private = ["consumption", "investment", *["net_exports"] * ("net_exports" in levels)]
         levels["government"] = levels["output"] - levels[private].sum(axis=1)
-        notes.append(f"Government is output less {listing(private)}.")
+        held = ", with durables taken to be part of consumption" * ("durables" in levels)
+        notes.append(f"Government is output less {' and '.join(private)}{held}.")
     for part, whole in ("durables", "investment"), ("net_exports", "government"):
         if wedges == 4 and part in levels:
             levels[whole] += levels.pop(part)

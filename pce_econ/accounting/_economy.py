@@ -115,7 +115,7 @@ class Prototype:
 
     def deterministic(self, params: Params) -> Deterministic:
         """Solve the model with wedges that have no persistence, and keep what P would add."""
-        system, values = self._engine.system, self._values(params)
+        system, values = self._engine.system, self._values(params)[0]
         n, slopes = len(system.variables), values[system.slices.jacobian]
         on_lags = self._engine.solver.policy(slopes)[:, : len(system.lagged)]
         jacobian = np.zeros((n, 3 * n + len(self.wedges)))
@@ -158,22 +158,29 @@ class Prototype:
 
     def wedge_units(self, params: Params) -> Array:
         """Return what turns each state into a wedge: logs of 1 - tau_N and of 1 / (1 + tau)."""
-        system = self._engine.system
-        rates = dict(zip(system.derived, self._values(params)[system.slices.derived], strict=True))
+        rates = self._values(params)[1]
         units = {f"z_{tax}": -1 / (1 + rates.get(f"tau_{tax}", 0)) for tax in "ID"}
         units["z_N"] = -1 / (1 - rates["tau_N"])
         return np.array([units.get(state, 1.0) for state in self.states])
 
-    def _values(self, params: Params) -> Array:
+    def _values(self, params: Params) -> tuple[Array, dict[str, float]]:
         spent = sum(params.get(f"share_{letter}", 0.0) for letter in "IDEG")
         if spent >= 1:
             raise InputError(
                 f"The shares of spending add up to {spent:.3g}, which leaves nothing to consume. "
                 "Check share_I and share_G."
             )
-        vector = np.zeros(len(self._engine.calibration))
+        system = self._engine.system
+        vector = np.zeros(len(system.calibration))
         vector[self._places] = [params[name] for name in self.structural]
-        return self._engine.system.evaluate(vector)
+        values = system.evaluate(vector)
+        derived = dict(zip(system.derived, values[system.slices.derived], strict=True))
+        if min(derived.get(f"tau_{tax}", 0) for tax in "ID") <= -1:
+            raise InputError(
+                f"The discount factor beta = {params['beta']:g} is so high that stocks have no "
+                "finite value. Lower it."
+            )
+        return values, derived
 
 
 @cache

@@ -22,6 +22,7 @@ GRID = {1: 8, 2: 5, 3: 4}
 _MOST_CLIMBS, _WITHIN_REACH = 3, 3.0
 # The weight of the barrier that keeps a conditional estimate stationary, in log points.
 _BARRIER = 0.01
+_ROUGH = 1e-3
 
 
 @dataclass(frozen=True)
@@ -177,13 +178,17 @@ class _Search:
     def _values(self, angles: Array) -> tuple[float, ...]:
         """Map angles into the ranges, so that a peak on a bound is a smooth peak of the search."""
         lower, upper = self._bounds.T
-        return tuple((lower + (upper - lower) * np.sin(angles) ** 2).tolist())
+        return tuple(np.minimum(lower + (upper - lower) * np.sin(angles) ** 2, upper).tolist())
 
     def _climb(self, values: tuple[float, ...], tol: float = 1e-9) -> _Peak:
         surface, loglik = self.surface(values), partial(self._loglik, values)
         start = surface.start()
         if self._exact:
             found = maximize(loglik, start, tol=tol)
+            if (other := surface.rival_start(found.point)) is not None:
+                rival = maximize(loglik, other, tol=_ROUGH)
+                if rival.value > found.value:
+                    found = maximize(loglik, rival.point, tol=tol)
         elif surface.explosive:
             found = maximize(
                 lambda at: loglik(at) + _BARRIER * surface.barrier(at), start, tol=1e-5
@@ -206,7 +211,7 @@ class _Search:
 
     def _profile(self, angles: Array) -> _Peak:
         try:
-            return self._climb(self._values(angles), 1e-3)
+            return self._climb(self._values(angles), _ROUGH)
         except SolutionError:
             return _Peak(np.empty(0), -math.inf, False)
 

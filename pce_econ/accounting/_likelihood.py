@@ -20,6 +20,8 @@ from ..statespace import StateSpace, Status, System, askf
 from ._policy import Deterministic
 
 _OK, _NONSTATIONARY = Status.OK.value, Status.NONSTATIONARY.value
+# A root this many times 1 / periods from the unit circle is very persistent.
+_PERSISTENT = 3.0
 
 
 class Surface:
@@ -49,8 +51,7 @@ class Surface:
         self._fit = (spread @ triangle[:n, n:]).T
         self._root = triangle[n:, n:].T / math.sqrt(periods)
         self._moments = triangle[:n, :n]
-        self._radius = np.abs(np.linalg.eigvals(self._fit)).max()
-        self.explosive = self._radius >= 1 - 1e-6
+        self.explosive = _radius(self._fit) >= 1 - 1e-6
 
         rows, columns = np.tril_indices(n)
         steps = np.kron(self._root, np.eye(n))[:, n * rows + columns]
@@ -113,13 +114,30 @@ class Surface:
         return space.smooth(self._data).states.to_numpy()[0, n:]
 
     def start(self) -> Array:
-        """Return the least-squares fit, shrunk if need be to a safe distance from a unit root."""
-        shrink = min((1 - 0.5 / len(self._data)) / self._radius, 1.0)
-        free, size = np.zeros(self._steps.shape[1]), self._fit.size
-        free[:size] = np.linalg.solve(self._steps[:size, :size], (shrink - 1) * self._fit.ravel())
-        return free
+        """Return the least-squares fit, as a point from which to search."""
+        return self._inside(self._fit, self._root)
+
+    def rival_start(self, free: Array) -> Array | None:
+        """Return independent wedges as a second start, if the VAR at `free` is very persistent.
+
+        Only then has the exact likelihood been seen to have several peaks.
+        """
+        F, V = self.var(free)
+        edge = 1 - _PERSISTENT / len(self._data)
+        if _radius(F) < edge:
+            return None
+        return self._inside(edge * np.eye(len(F)), np.linalg.cholesky(V))
 
     def barrier(self, free: Array) -> float:
         """Return a term that falls to ``-inf`` as the VAR nears a unit root."""
         variance, stable = lyapunov(self.var(free)[0], np.eye(len(self._fit)))
         return -math.log(variance.trace()) if stable else -math.inf
+
+    def _inside(self, F: Array, root: Array) -> Array:
+        """Return the coordinates of a VAR, shrunk if need be to keep clear of a unit root."""
+        shrink = min((1 - 0.5 / len(self._data)) / _radius(F), 1.0)
+        return np.linalg.lstsq(self._steps, np.append(shrink * F, root) - self._centre)[0]
+
+
+def _radius(matrix: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max())

@@ -47,7 +47,7 @@ def select(
         raise InputError(f"wedges must be 4 or 6, not {wedges!r}.")
     if wedges == 6 and lacking:
         raise DataError(f"Six wedges need {listing(lacking)}. Name the series with columns=.")
-    series = _columns.complete_rows(series)
+    series = _columns.complete_rows(series).rename_axis("date")
     if len(series) < 5 * wedges:
         raise DataError(
             f"The data have {len(series)} complete periods, and {wedges} wedges need "

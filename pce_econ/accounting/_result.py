@@ -26,14 +26,10 @@ from ._estimation import Fit, Problem, estimate, spread_of
 from ._policy import Policy
 from ._prepare import Sample
 from ._trends import trend_tests
-from ._windows import Window, caveat, locate, statistics
+from ._windows import Window, caveats, locate, statistics
 
 _VERSION = 1
 _MOST_POINTS = 10_000
-_FRAGILE = (
-    "The data say little about these deltas: see their standard errors. Low adjustment costs are "
-    "the usual cause, and the profile shows how much they matter."
-)
 _METHODS = {
     "two_step": "Two-step maximum likelihood",
     "conditional": "Conditional maximum likelihood",
@@ -140,12 +136,14 @@ class Accounting(Tabular):
             works against the cycle. ``phi`` and ``sigma`` are inversely proportional to the mean
             square and the variance of the distance between the data and its counterfactual. Each of
             these sums to 1. ``delta_stderr`` is the uncertainty that the estimates leave in delta.
+            ``.attrs["caveats"]`` says if a delta is not to be trusted.
         """
         rows, position, found = self._locate(window), self._position(series), self._fit
-        columns = statistics(found.policy.effects(found.wedges[rows])[:, position])
-        table = pd.DataFrame(columns, pd.Index(self._economy.wedges, name="wedge"))
+        effects = found.policy.effects(found.wedges[rows])[:, position]
+        table = pd.DataFrame(statistics(effects), pd.Index(self._economy.wedges, name="wedge"))
         spread = spread_of(partial(_delta, rows, position), self._problem, found)
         table.insert(1, "delta_stderr", spread)
+        table.attrs["caveats"] = caveats(effects, spread, series)
         return table
 
     def summary(self) -> pd.DataFrame:
@@ -289,7 +287,8 @@ class Accounting(Tabular):
         archive.expect("accounting", _VERSION)
         meta = archive.meta
         arrays: dict[str, Any] = dict(archive.arrays)
-        data, index = np.array(arrays.pop("data"), float, order="C"), rebuild_index(meta["index"])
+        data = np.array(arrays.pop("data"), float, order="C")
+        index = rebuild_index(meta["index"]).rename("date")
         economy = prototype(data.shape[1])
         deviations, logs = (
             pd.DataFrame(values, index, list(economy.observed))
@@ -318,14 +317,13 @@ class Accounting(Tabular):
         return "Contributions of the wedges to output, {} to {}".format(*self.window)
 
     def _notes(self) -> Sequence[str]:
-        effects, problem = self.contributions().to_numpy(), self._problem
+        problem = self._problem
         change = np.diff(problem.data[self._rows][[0, -1], 0]).item()
         shown = dict.fromkeys([*self._economy.costs, *problem.ranges])
         values = (f"{n} = {self._fit.parameters[n]:.3g} ({self._origins[n]})" for n in shown)
         return [
             f"Output moves by {100 * change:+.1f} % against its trend.",
-            *caveat(effects, "output"),
-            *[_FRAGILE] * bool(self.summary()["delta_stderr"].max() > 0.5),
+            *self.summary().attrs["caveats"],
             f"{_METHODS[problem.method]} and {problem.states}, {self._index[0]} to "
             f"{self._index[-1]}: log-likelihood {self.loglik:.2f}, {listing(values)}.",
             " ".join(self.notes),

@@ -50,17 +50,22 @@ def statistics(effects: Array) -> dict[str, Array]:
         }
 
 
-def caveat(effects: Array, series: str) -> list[str]:
-    """Say which delta statistic divides by a number near zero, if any does."""
-    gap = effects[1:].sum(axis=1)
+def caveats(effects: Array, stderr: Array, series: str) -> list[str]:
+    """Say if a delta statistic divides by a number near zero, or is poorly estimated."""
+    gap, found = effects[1:].sum(axis=1), []
     if abs(gap.sum()) < 0.5 * np.abs(gap).sum():
         return [
             f"The gaps in {series} largely cancel over this window, which inflates both deltas. "
-            "Choose a window from a peak to a trough."
+            f"Choose a window from a peak of {series} to a trough."
         ]
     if np.abs(gap).min() < 0.05 * np.abs(gap).mean():
-        return [f"The gap in {series} is near zero in some period, which inflates average_delta."]
-    return []
+        found.append(f"The gap in {series} is near zero in a period, which inflates average_delta.")
+    if (stderr > 0.5).any():
+        found.append(
+            f"The data say little about the deltas of {series}: see their standard errors. Low "
+            "adjustment costs are the usual cause, and the profile shows how much they matter."
+        )
+    return found
 
 
 def _inverse_shares(errors: Array, gap: Array) -> Array:

@@ -99,8 +99,11 @@ def run(args: argparse.Namespace, report: Report) -> None:
     report.heading("Contributions")
     report.result("statistics", result)
     report.figure("one_wedge_on", result.plot(), "The data, and the economy with one wedge moving")
-    deltas = {name: result.statistics(series=name)["delta"] for name in result.data}
-    report.table("deltas", pd.DataFrame(deltas), "Delta for each observed series")
+    tables = {name: result.statistics(series=name) for name in result.data}
+    deltas = {name: table["delta"] for name, table in tables.items()}
+    report.table("deltas", pd.DataFrame(deltas).round(10) + 0, "Delta for each observed series")
+    others = [table for name, table in tables.items() if name != "output"]
+    report.text(*(text for table in others for text in table.attrs["caveats"]))
     moving = {"all": wedges, "none": [], **{wedge: [wedge] for wedge in wedges}}
     paths = pd.concat({name: result.counterfactual(each) for name, each in moving.items()})
     caption = "Every series, by the wedges that move"

@@ -60,11 +60,11 @@ def monte_carlo(run: Run) -> Findings:
     overall["all"] = overall.mean(axis=1)
     yield Table("errors", overall, f"Mean absolute error in points of output, {count} samples")
     by_sample = table[table["measure"] == "mean"].groupby([*_KEYS, "replication"])[starts].mean()
-    gains = by_sample.mean(axis=1).loc["VAR"].unstack("procedure")
-    yield (
-        "With only the VAR unknown, the two-step procedure has the smaller error in "
-        f"{(gains['two-step'] < gains['conditional']).sum()} of {count} samples."
-    )
+    paired = by_sample.mean(axis=1).unstack("procedure")
+    gains = (paired["conditional"] - paired["two-step"]).dropna().groupby("unknown")
+    wins = gains.apply(lambda gain: (gain > 0).sum())
+    gained = pd.DataFrame({"gain": gains.mean(), "stderr": gains.sem(), "samples won": wins})
+    yield Table("gains", gained, "How much smaller the error is after two steps")
     ends = {}
     for procedure, published in _PAPER_ERRORS.items():
         ours = mean.loc[("VAR", procedure), [_FIRST, _LAST]]
