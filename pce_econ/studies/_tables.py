@@ -205,12 +205,16 @@ def _monte_carlo(run: Run, design: _Design, count: int) -> Findings:
     yield f"{close.sum()} of {len(close)} mean errors are within 1.5 times the paper's plus 0.005."
 
     seconds = table.groupby("expansion", sort=False)[["fit_seconds", "estimation_seconds"]].median()
-    ratios = seconds.drop("none").to_numpy() / seconds.loc["none", "estimation_seconds"]
+    exact = seconds.loc["none", "estimation_seconds"]
+    ratios = seconds.drop("none").to_numpy() / exact
     stated = np.array(paper.seconds) / paper.exact_seconds
     times = pd.DataFrame(
         np.column_stack([ratios[:, 0], stated[:, 0], ratios[:, 1], stated[:, 1]]),
         seconds.index[1:],
         ["fit", "paper's fit", "estimation", "paper's estimation"],
     )
-    yield Table("times", times, "Times over that of one exact estimation")
-    yield f"An exact estimation takes {seconds.loc['none', 'estimation_seconds']:.2g} s of CPU."
+    yield Table("times", times, "Median times over that of one exact estimation")
+    yield (
+        f"An exact estimation takes {exact:.2g} s of CPU. Each worker's first replication also "
+        "loads the code, so times from a few replications are rough."
+    )
