@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from .._checks import check_names, check_number
 from .._types import Array, Params, Seed
+from ..data import read_data
 from ..errors import InputError, SolutionError, listing
 from ..qoi import Bound, QoI, as_qoi, merge_params, split_output
 from ..statespace import ParticleLikelihood
@@ -102,6 +104,8 @@ class Projection:
         -------
         ParticleLikelihood
         """
+        own, passed_on = (list(signature(each).parameters) for each in (self.likelihood, read_data))
+        check_names("argument", sample, [*own[1:-1], *passed_on[2:]])
         frame = read_series(data, observed, self._variables(), sample)
         options = filter, particles, resample_below
         return GlobalLikelihood(self, frame, measurement_error, logs, deviations, *options)

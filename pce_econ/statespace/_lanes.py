@@ -5,6 +5,7 @@ arithmetic, accurate to a few units in the last place.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -40,8 +41,17 @@ def _reinterpret(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.bitcast(args[0], context.get_value_type(signature.return_type))
 
 
-def _polynomial(coefficients: list[float]) -> Any:
-    """Write out Estrin's scheme for these rising coefficients. A loop would not vectorise."""
+def _polynomial(series: Callable[[int], float], low: float, high: float, length: int) -> Any:
+    """Shorten a power series for an interval by Chebyshev's economisation, and write it out.
+
+    It becomes Estrin's scheme in straight code, since a loop would not vectorise.
+    """
+    coefficients, slope = [series(n) for n in range(length + 4)], 2 / (high - low)
+    chebyshev = [np.ones(1), unit := np.array([-1 - low * slope, slope])]
+    while len(chebyshev) < len(coefficients):
+        chebyshev.append(2 * np.convolve(unit, chebyshev[-1]) - [*chebyshev[-2], 0, 0])
+    for term in chebyshev[: length - 1 : -1]:
+        coefficients = (coefficients - coefficients[-1] / term[-1] * term)[:-1].tolist()
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         power, terms = args[0], list(map(args[0].type, coefficients))
@@ -58,35 +68,52 @@ def _polynomial(coefficients: list[float]) -> Any:
     return polynomial
 
 
-# Taylor series; all but the first are in the square of the argument.
-_exp = _polynomial([1 / math.factorial(n) for n in range(14)])
-_atanh = _polynomial([2 / (2 * n + 1) for n in range(11)])
-_sin = _polynomial([(-1) ** n / math.factorial(2 * n + 1) for n in range(10)])
-_cos = _polynomial([(-1) ** n / math.factorial(2 * n) for n in range(11)])
+# All but the first are in the square of the argument.
+_exp = _polynomial(lambda n: 1 / math.factorial(n), -0.347, 0.347, 12)
+_atanh = _polynomial(lambda n: 2 / (2 * n + 1), 0, 0.0295, 8)
+_sin = _polynomial(lambda n: (-1) ** n / math.factorial(2 * n + 1), 0, 2.468, 8)
+_cos = _polynomial(lambda n: (-1) ** n / math.factorial(2 * n), 0, 2.468, 8)
+
+
+@inlined
+def _split_exp(x: float) -> tuple[float, int]:
+    """Return a number near 1 and a power of 2, whose product is e to the power `x`."""
+    rounded = x * (1 / math.log(2)) + _ROUNDER
+    whole = rounded - _ROUNDER
+    return _exp(x - whole * _LOG_TWO - whole * _LOG_TWO_REST), bits(rounded) - bits(_ROUNDER)
 
 
 @inlined
 def exp(x: float) -> float:
     """Return e to the power `x`."""
-    x = -746.0 if x < -746.0 else x
-    x = 710.0 if x > 710.0 else x
-    rounded = x * (1 / math.log(2)) + _ROUNDER
-    whole, power = rounded - _ROUNDER, bits(rounded) - bits(_ROUNDER)
-    value = _exp(x - whole * _LOG_TWO - whole * _LOG_TWO_REST)
+    value, power = _split_exp(x)
     half = power >> 1  # two factors reach both subnormal numbers and infinity
-    return value * from_bits((half + 1023) << 52) * from_bits((power - half + 1023) << 52)
+    value = value * from_bits((half + 1023) << 52) * from_bits((power - half + 1023) << 52)
+    value = 0.0 if x < -746.0 else value
+    return math.inf if x > 710.0 else value
+
+
+@inlined
+def weight_of(gap: float) -> float:
+    """Return `exp` of a number up to 0, or 0 where its square would be subnormal, and slow."""
+    value, power = _split_exp(gap)
+    return from_bits(bits(value) + (power << 52)) if gap > -300.0 else 0.0
+
+
+@inlined
+def _plain_log(x: float) -> float:
+    """Return the logarithm of a positive number that is neither subnormal nor infinite."""
+    power = (bits(x) - _ROOT_HALF) >> 52
+    mantissa, whole = from_bits(bits(x) - (power << 52)), float(np.int32(power))
+    ratio = (mantissa - 1) / (mantissa + 1)
+    return whole * _LOG_TWO + (ratio * _atanh(ratio * ratio) + whole * _LOG_TWO_REST)
 
 
 @inlined
 def log(x: float) -> float:
     """Return the natural logarithm of `x`."""
     tiny = x < 2.0**-1000
-    word = bits(x * 2.0**100 if tiny else x)
-    power = (word - _ROOT_HALF) >> 52
-    mantissa = from_bits(word - (power << 52))
-    whole = np.int32(power) - (100.0 if tiny else 0.0)
-    ratio = (mantissa - 1) / (mantissa + 1)
-    value = whole * _LOG_TWO + (ratio * _atanh(ratio * ratio) + whole * _LOG_TWO_REST)
+    value = _plain_log(x * 2.0**100 if tiny else x) - (100 * math.log(2) if tiny else 0.0)
     value = value if x < math.inf else x
     value = -math.inf if x == 0 else value
     return math.nan if x < 0 else value
@@ -109,12 +136,10 @@ def uniform(key: int, count: int) -> float:
 
 
 @inlined
-def _normal_pair(key: int, count: int) -> tuple[float, float]:
-    radius = math.sqrt(-2 * log(uniform(key, count)))
+def _on_circle(squared_radius: float, draw: float) -> tuple[float, float]:
     # The angle spans half a turn, where the series are accurate, and a sign gives the rest.
-    turn = 2 * uniform(key, count + 1) - 1
-    angle = math.pi * (abs(turn) - 0.5)
-    cosine = math.copysign(_cos(angle * angle), turn)
+    radius, angle = math.sqrt(squared_radius), 2 * math.pi * (abs(draw - 0.5) - 0.25)
+    cosine = math.copysign(_cos(angle * angle), draw - 0.5)
     return radius * angle * _sin(angle * angle), radius * cosine
 
 
@@ -122,8 +147,13 @@ def _normal_pair(key: int, count: int) -> tuple[float, float]:
 def fill_normal(key: int, out: Array) -> None:
     """Fill a vector with standard normals (Box and Muller 1958), from draw 1 of the stream on."""
     half = len(out) // 2
-    rest = out[half:]
+    rest = out[len(out) - half :]
+    # Short loops let the processor overlap more of their iterations than one long loop would.
+    for at in range(len(out)):
+        out[at] = uniform(key, at + 1)
+    for at in range(len(out) - half):
+        out[at] = -2 * _plain_log(out[at])
     for at in range(half):
-        out[at], rest[at] = _normal_pair(key, 2 * at + 1)
+        out[at], rest[at] = _on_circle(out[at], rest[at])
     if len(out) % 2:
-        out[-1] = _normal_pair(key, len(out))[0]
+        out[half] = _on_circle(out[half], uniform(key, len(out) + 1))[0]

@@ -1,10 +1,12 @@
 """A user's own nonlinear state-space model."""
 
+import contextlib
 import re
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any, TypeAlias
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -95,9 +97,10 @@ class NonlinearStateSpace:
         groups = self.states, self.shocks, self.series + self.inputs, tuple(self._parameters)
         everything = [name for group in groups for name in group]
         check_names("state, shock, series, input or parameter", everything, everything)
-        if (measure is None) == (log_density is None) or (log_density and measurement_error):
+        mixed = log_density is not None and measurement_error is not None
+        if mixed or (measure is None) == (log_density is None):
             raise InputError("Give either measure= with measurement_error=, or log_density= alone.")
-        self._errors = required_errors(self.series, measurement_error) if measure else {}
+        self._errors = {} if measure is None else required_errors(self.series, measurement_error)
         self._initial = NamedCall("initial", initial, groups[3]) if callable(initial) else initial
         try:
             start = self._start(self._parameters)(3, 0)
@@ -217,6 +220,9 @@ class _Equation:
         self, role: str, call: NamedCall, groups: Sequence[Sequence[str]], results: tuple[str, ...]
     ) -> None:
         self._role, self._call, self._groups, self._results = role, call, groups, results
+        # A copy keeps a notebook's globals as they are now, for workers that compile it later.
+        with contextlib.suppress(Exception):
+            call.function = cloudpickle.loads(cloudpickle.dumps(call.function))
         self._key = fingerprint((call.function, groups, results))
 
     def stage(self) -> Stage:

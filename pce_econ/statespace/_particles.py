@@ -15,7 +15,7 @@ import numpy as np
 from .._jit import kernel
 from .._linalg import cholesky, solve_lower
 from .._types import Array
-from ._lanes import bits, exp, fill_normal, from_bits, inlined, log, uniform
+from ._lanes import bits, fill_normal, from_bits, inlined, log, uniform, weight_of
 from ._stages import call
 
 TRANSITION, MEASURE, PROPOSAL = range(3)
@@ -40,10 +40,7 @@ def _weigh(log_weights: Array, weights: Array) -> tuple[float, float, float]:
         highest = max(highest, _ordered(bits(value)))
     top, total, squares = from_bits(_ordered(highest)), 0.0, 0.0
     for i in range(len(weights)):
-        gap = log_weights[i] - top
-        weight = exp(-300.0 if gap < -300.0 else gap)  # subnormal numbers are slow
-        weight = 0.0 if gap < -300.0 else weight
-        weights[i] = weight
+        weights[i] = weight = weight_of(log_weights[i] - top)
         total += weight
         squares += weight * weight
     return total, top + math.log(total), total * total / squares

@@ -103,6 +103,22 @@ def test_noise_is_the_spread_over_seeds_and_copies_agree():
     assert cloudpickle.loads(cloudpickle.dumps(likelihood))(rho=0.5, seed=7) == values[7]
 
 
+def test_a_model_and_its_copies_keep_the_values_that_they_were_made_with(monkeypatch):
+    slopes = np.ones(1)
+    likelihood = autoregression(measure=lambda x: slopes[0] * x).likelihood(Y)
+    value, slopes[0] = likelihood(seed=1), 2.0
+    assert autoregression(measure=lambda x: slopes[0] * x).likelihood(Y)(seed=1) != value
+    monkeypatch.setattr("pce_econ.statespace._nonlinear._compiled", {})  # as in a new process
+    assert cloudpickle.loads(cloudpickle.dumps(likelihood))(seed=1) == value
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_an_exception_in_compiled_code_is_reported():
+    levels = np.zeros(2)
+    with pytest.raises(EvaluationError, match="raised an exception"):
+        autoregression(measure=lambda x: levels[int(10 * x)]).likelihood(Y)(seed=1)
+
+
 def test_impossible_points_are_rejected_with_a_cause():
     likelihood = autoregression().likelihood(Y)
     assert "initial states" in likelihood.bind(["rho"])(np.array([1.5])).cause

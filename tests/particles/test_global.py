@@ -70,5 +70,7 @@ def test_mistakes_in_the_data_are_named(model):
     data = model.simulate(20, seed=1)[["Y", "C"]]
     with pytest.raises(pe.InputError, match="above 0 for C"):
         model.likelihood(data, measurement_error={"Y": 0.01})
+    with pytest.raises(pe.InputError, match="Did you mean 'particles'"):
+        model.likelihood(data, measurement_error=0.01, particle=10)
     with pytest.warns(ReliabilityWarning, match="Y has mean"):
         model.likelihood(data, "Y", measurement_error=0.01, logs=True)

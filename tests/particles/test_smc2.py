@@ -57,6 +57,14 @@ def test_an_interrupted_run_resumes_to_the_same_draws(tmp_path, monkeypatch):
     assert resumed.evaluations == whole.evaluations
 
 
+def test_points_with_no_likelihood_lower_the_evidence():
+    likelihood = autoregression().likelihood(Y[:6], "guided", particles=12)
+    posterior = pe.sample(likelihood, {"rho": pe.Uniform(0, 2)}, "smc2", draws=100, seed=1)
+    exact = np.log(np.exp(kalman(Y[:6], (np.arange(500) + 0.5) / 500)).mean() / 2)
+    assert posterior.draws.max() < 1
+    assert posterior.log_marginal_likelihood() == pytest.approx(exact, abs=0.2)
+
+
 def test_other_likelihoods_are_refused():
     with pytest.raises(pe.InputError, match="particle filter's likelihood"):
         pe.sample(lambda a: -a * a, {"a": pe.Normal(0, 1)}, "smc2")

@@ -62,7 +62,8 @@ class Sequential(Tempered):
         ahead = min(2 * seen + _FIRST_WINDOW, periods)
         _, increments = self._filters(state["position"].reshape(len(keys), -1), keys, ahead)
         before = state["loglik"].ravel()
-        if not np.allclose(_tempered(increments, seen, share), before, rtol=1e-7, atol=1e-7):
+        repeated = np.isclose(_tempered(increments, seen, share), before, rtol=1e-7, atol=1e-7)
+        if not repeated[np.isfinite(before)].all():
             raise InputError(
                 "The filters do not repeat their values. The model's functions must draw no random "
                 "numbers, and a checkpoint needs the same model, data and particles."
