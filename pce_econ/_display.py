@@ -51,7 +51,15 @@ def progress_bar(total: int | None, label: str, *, unit: str = "run", show: bool
     """Return a tqdm bar that appears after two seconds, and only where someone is watching."""
     from tqdm import tqdm
 
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    # A notebook paints standard error red.
+    stream = sys.stdout if "ipykernel" in sys.modules else sys.stderr
+    watched = "ipykernel" in sys.modules or (stream is not None and stream.isatty())
     return tqdm(
-        total=total, desc=label, unit=unit, delay=2, leave=False, disable=not (show and watched)
+        total=total,
+        desc=label,
+        file=stream,
+        unit=unit,
+        delay=2,
+        leave=False,
+        disable=not (show and watched),
     )

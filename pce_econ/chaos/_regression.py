@@ -52,25 +52,38 @@ def check_size(runs: int, terms: int) -> None:
 
 
 def least_squares(
-    matrix: Array, values: Array, weights: Array | None = None, ridge: float | Array = 0.0
+    matrix: Array,
+    values: Array,
+    weights: Array | None = None,
+    ridge: float | Array = 0.0,
+    *,
+    leave_out: bool = True,
 ) -> Regression:
     """Minimise the sum of weights times squared residuals, plus ridge times squared coefficients.
 
     `matrix` is (n, terms), and `values` is (n,) or (n, outputs); results have as many axes.
-    `ridge` is one number or one per term.
+    `ridge` is one number or one per term. Without `leave_out`, which is half the work, the
+    left-out residuals are NaN.
     """
     root = np.ones((len(matrix), 1)) if weights is None else np.sqrt(weights)[:, None]
     columns = values.reshape(len(values), -1)
     scaled, targets = np.multiply(matrix, root, order="F"), columns * root
     factor, accurate = _triangle(scaled, np.broadcast_to(ridge, matrix.shape[1]))
     inverse = lapack.dtrtri(factor)[0]
-    orthonormal = blas.dtrmm(1.0, inverse, scaled, side=1, overwrite_b=True)
-    coefficients = inverse @ (orthonormal.T @ targets)
+    slack, orthonormal = np.zeros(len(matrix)), leave_out or not accurate
+    if orthonormal:
+        scaled = blas.dtrmm(1.0, inverse, scaled, side=1, overwrite_b=True)
+        slack = 1 - np.einsum("ij,ij->i", scaled, scaled)
+
+    def solve(right: Array) -> Array:
+        projected = scaled.T @ right
+        return inverse @ (projected if orthonormal else inverse.T @ projected)
+
+    coefficients = solve(targets)
     for _ in range(1 if accurate else 2):  # refinement wins back the digits that the factor lost
-        step = inverse @ (orthonormal.T @ ((columns - matrix @ coefficients) * root))
+        step = solve((columns - matrix @ coefficients) * root)
         coefficients += step - inverse @ (inverse.T @ (coefficients.T * ridge).T)
     residuals = columns - matrix @ coefficients
-    slack = 1 - np.einsum("ij,ij->i", orthonormal, orthonormal)
     slack[(slack < 1e-10) | (len(matrix) <= matrix.shape[1] and not np.any(ridge))] = np.nan
     return Regression(
         coefficients.reshape(-1, *values.shape[1:]),

@@ -157,6 +157,8 @@ def _estimate(
     polish: bool,
     n_jobs: int,
 ) -> Estimate:
+    if with_prior:
+        setting.priors._warn_of_stand_ins()
     density = _Density(setting, with_prior)
     check = None if exact is None else _Density(setting, with_prior, exact)
     plans = _plans(setting, density, with_prior, start, starts)

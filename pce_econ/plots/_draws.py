@@ -40,6 +40,7 @@ def plot_densities(
             reach = grid[-1] - grid[0]
             left, right = panel.get_xlim()
             panel.set_xlim(max(left, grid[0] - reach), min(right, grid[-1] + reach))
+            peak = max(peak, min(curve[1].max(), 3 * peak))
         panel.set(xlabel=plain(name), ylim=(0, 1.15 * peak or None))
         panel.xaxis.set_major_locator(MaxNLocator(4))
     figure.supylabel("density", size="medium")

@@ -12,6 +12,15 @@ GREY = "#777777"
 _DASHES = ("-", "--", "-.", ":")
 
 
+class _ShownOnce(Figure):
+    """A notebook shows a cell's value and then every open figure, so showing this one closes it."""
+
+    def _repr_html_(self) -> str | None:
+        if plt.get_backend().endswith("inline"):
+            plt.close(self)
+        return super()._repr_html_()
+
+
 def plain(text: object) -> str:
     """Keep a user's label from being read as mathematics, or hidden from a legend."""
     escaped = str(text).replace("$", r"\$")
@@ -30,7 +39,8 @@ def panels(
     columns = columns or (count if count <= 3 else min(6, math.ceil(math.sqrt(count))))
     rows = math.ceil(count / columns)
     width, height = size or ((6.0, 3.8) if count == 1 else (3.2, 2.5))
-    figure = plt.figure(figsize=(width * columns, height * rows), layout="constrained")
+    inches = width * columns, height * rows
+    figure = plt.figure(figsize=inches, layout="constrained", FigureClass=_ShownOnce)
     axes = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)

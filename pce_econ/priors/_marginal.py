@@ -29,6 +29,7 @@ class Marginal(ABC):
 
     support: tuple[float, float]
     log_mass: float = 0.0
+    stand_in = False  # whether a model file's reader chose this law, for want of a stated prior
 
     @abstractmethod
     def cdf(self, x: Any) -> Any:

@@ -10,7 +10,7 @@ import pandas as pd
 from .._checks import check_choice, check_count, check_names, check_number, generator
 from .._display import Tabular
 from .._types import Array, Params, Seed
-from ..errors import InputError, listing
+from ..errors import InputError, ReliabilityWarning, listing, warn
 from ._density import log_densities
 from ._families import Normal
 from ._foreign import as_marginal, marginal_from_dict
@@ -174,6 +174,14 @@ class Priors(Tabular, Mapping[str, Marginal]):
             else:
                 laws[key] = marginal_from_dict(law)
         return cls(laws)
+
+    def _warn_of_stand_ins(self) -> None:
+        if names := [name for name, law in self.items() if law.stand_in]:
+            warn(
+                f"The model's file states no prior for {listing(names)}, so the result rests on "
+                "stand-ins. State priors in estimated_params or in pe.Priors.",
+                ReliabilityWarning,
+            )
 
     def _title(self) -> str:
         return f"Priors of {len(self)} parameter{'s' * (len(self) != 1)}"

@@ -203,3 +203,30 @@ def test_save_and_plot(posterior, tmp_path):
     assert repr(pe.load(tmp_path / "draws")) == repr(posterior)
     panels = [len(posterior.plot(kind).axes) for kind in ("density", "trace", "pairs")]
     assert panels == [3, 3, 9]
+
+
+@short_chains
+def test_a_checkpoint_of_another_noisy_likelihood_is_refused(tmp_path):
+    def noisy(centre):
+        return pe.stochastic(
+            lambda a, seed: np.random.default_rng(seed).random() - (a - centre) ** 2
+        )
+
+    call = {"priors": {"a": pe.Normal()}, "method": "rwmh", "checkpoint": tmp_path / "run"}
+    pe.sample(noisy(0), draws=10, **call)
+    assert pe.sample(noisy(0), draws=20, **call).draws.shape == (4, 20, 1)
+    with pytest.raises(pe.InputError, match="log-likelihood"):
+        pe.sample(noisy(1), draws=30, **call)
+
+
+def test_priors_that_a_file_does_not_state_are_named(tmp_path):
+    path = tmp_path / "ar.mod"
+    path.write_text(
+        "var y; varexo e; parameters rho; rho = 0.5; model(linear); y = rho * y(-1) + e; end;"
+        "shocks; var e = 1; end; estimated_params; rho, 0.5, 0, 0.99; end; varobs y;"
+    )
+    with pytest.warns(pe.PceWarning) as caught:
+        model = pe.read_mod(path)
+        pe.posterior_mode(lambda rho: -((rho - 0.5) ** 2), model.priors)
+        pe.sample(lambda rho: 0.0, model.priors, seed=1)
+    assert sum("rests on stand-ins" in str(each.message) for each in caught) == 2

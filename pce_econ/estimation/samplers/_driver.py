@@ -68,12 +68,13 @@ def sample(
         where it raises or is not finite is rejected and counted. A noisy one, marked by
         `stochastic`, must be the log of an unbiased estimate.
     priors : Priors
-    method : {"pce", "rwmh", "tarb", "emcee", "smc", "smc2"}
+    method : {"pce", "rwmh", "tarb", "emcee", "smc", "smc2", "gibbs"}
         ``"pce"`` moves on an expansion of `loglik` that it fits where the posterior is, and
         corrects each move with one call of `loglik`, so that the draws are exact. The others are
         a random walk, tailored randomised blocks, an ensemble, and tempered sequential Monte
         Carlo, which is the one for several modes. ``"smc2"`` is for a particle filter's
-        likelihood, and takes in the observations one at a time.
+        likelihood, and takes in the observations one at a time. ``"gibbs"`` is for
+        `StateSpace.likelihood`.
     draws : int, optional
         The draws to keep per chain, those already in `checkpoint` included. With `target_ess`,
         the most to keep.
@@ -111,6 +112,7 @@ def sample(
         raise InputError(
             'surrogate= is for method="pce". To sample a surrogate itself, pass it as loglik.'
         )
+    setting.priors._warn_of_stand_ins()
     target = Target(setting)
     starts = None if start is None else target.coordinates.to_free(np.array(setting.given(start)))
 
@@ -152,6 +154,7 @@ class _Run:
 
     def __post_init__(self) -> None:
         self._began, self._due = time.perf_counter(), 0.0
+        self._probe: list[float] = []  # a point in free coordinates, then the value there
         self._snapshot: tuple[dict[str, Any], dict[str, Array], int] | None = None
         if self.path is not None and Path(self.path).expanduser().exists():
             with decoding(self.path):
@@ -228,7 +231,14 @@ class _Run:
     def _mark(self) -> None:
         """Note a point from which the run can continue."""
         if self.path is not None:
+            if not self._probe:
+                state = self.sampler.state
+                point = state["position"].reshape(state["loglik"].size, -1)[
+                    state["loglik"].argmax()
+                ]
+                self._probe = [*point.tolist(), self._value_at(point)]
             meta = {
+                "probe": self._probe,
                 "identity": self.identity,
                 "seed": self.seed,
                 "progress": [self.tuned, self.goal],
@@ -260,6 +270,7 @@ class _Run:
             stored["seed"], given["seed"] = meta["seed"], self.seed
         if changed := [name for name in given if given[name] != stored[name]]:
             self._refuse(" and ".join(changed))
+        self._probe = meta["probe"]
         self.seed, (self.tuned, self.goal) = meta["seed"], meta["progress"]
         self.warm_up_evaluations = facts["warm_up_evaluations"]
         self._began -= facts["seconds"]
@@ -272,12 +283,12 @@ class _Run:
 
     def _check_likelihood(self) -> None:
         """Refuse to continue with another model or other data, as one evaluation shows."""
-        target, state = self.sampler.target, self.sampler.state
-        if not target.loglik.is_stochastic:
-            best = state["loglik"].argmax()
-            again = target.evaluate(state["position"].reshape(-1, target.size)[best])[1]
-            if not math.isclose(again, state["loglik"].flat[best], rel_tol=1e-7, abs_tol=1e-7):
-                self._refuse("log-likelihood")
+        *point, value = self._probe
+        if not math.isclose(self._value_at(np.array(point)), value, rel_tol=1e-7, abs_tol=1e-7):
+            self._refuse("log-likelihood")
+
+    def _value_at(self, free: Array) -> float:
+        return self.sampler.target.evaluate(free, np.random.default_rng(0))[1]
 
     def _refuse(self, what: str) -> None:
         raise InputError(

@@ -19,6 +19,7 @@ from ._target import Target
 
 _MOST_DEGREE = 10
 _MOST_NEW_TERMS = 700
+_POOL = 14_000
 _POINTS_A_TERM = 3
 _WARP_POINTS = 6000
 # How many standard errors of its prediction the guide is raised by.
@@ -57,7 +58,7 @@ def fit_guide(target: Target, training: Array, last: Fit | None) -> Fit:
         values = values + target.priors._logpdf_many(points)
     # Points far below the typical set need only come out low, so they count for less.
     typical = np.quantile(height, 0.75) - 5 - math.sqrt(size)
-    weights = 1 / (1 + (np.clip(typical - height, 0, 1e50) / 3) ** 2) ** 2
+    weights = 1 / (1 + (np.clip(typical - height, 0, 1e6) / 3) ** 2) ** 2
     values = np.maximum(values - np.median(values), -1e4)
     box = _frame(target.coordinates.table[:, :2], points[weights > 0.05])
     values += inputs_and_penalties(box, points)[1]
@@ -68,19 +69,18 @@ def fit_guide(target: Target, training: Array, last: Fit | None) -> Fit:
 
     problem = _Problem(_germs(size), inputs_and_penalties(box, points)[0], values, weights)
     indices = total_degree(size, 2) if last is None else last.indices
-    fit = problem.solve(indices)
+    fit = problem.solve(indices, leave_out=True)
+    left_out = np.nan_to_num(fit.left_out)
+    error = math.sqrt(np.average(left_out**2, weights=weights))
+    leverage = 1 - np.divide(fit.residuals, left_out, out=np.ones(len(points)), where=left_out != 0)
+    problem = problem._replace(
+        values=values + _OPTIMISM * min(error, 1) * np.sqrt(np.clip(leverage / weights, 0, 2)),
+        weights=weights * np.exp(0.3 * np.clip(left_out / max(error, 1), -4, 3)),
+    )
     for _ in range(2 if len(points) > 2 * _POINTS_A_TERM * len(indices) else 1):
-        error = problem.error(fit)
-        lean = np.exp(0.3 * np.clip(np.nan_to_num(fit.left_out) / max(error, 1), -4, 3))
-        problem = problem._replace(weights=weights * lean)
-        indices = problem.revised(indices, fit)
-        fit = problem.solve(indices)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        leverage = np.nan_to_num(1 - fit.residuals / fit.left_out, nan=0.0) / problem.weights
-    margin = _OPTIMISM * min(problem.error(fit), 1) * np.sqrt(np.clip(leverage, 0, 2))
-    raised = problem._replace(values=values + margin).solve(indices)
-    surprise = weights * np.clip(np.nan_to_num(fit.left_out), 0, 4)
-    return Fit(box, indices, raised.coefficients, surprise)
+        indices, fit = problem.revised(indices, fit)
+    surprise = weights * np.clip(left_out, 0, 4)
+    return Fit(box, indices, problem.solve(indices).coefficients, surprise)
 
 
 def _frame(bounds: Array, points: Array) -> Array:
@@ -100,15 +100,15 @@ def _warps(box: Array, points: Array, values: Array, weights: Array) -> Array:
     germs = _germs(size)
     terms = np.vstack([total_degree(size, 2), 3 * np.eye(size, dtype=int)])
     matrix = Basis(germs, terms).matrix(inputs)
-    quadratic = least_squares(matrix, values, weights, 0.1).coefficients[:-size]
+    quadratic = least_squares(matrix, values, weights, 0.1, leave_out=False).coefficients[:-size]
     slope = Surrogate(germs, terms[:-size], quadratic)._bind_gradient(germs.names)
     # The gradient of a quadratic is affine, so k + 1 points give it everywhere.
     slopes = np.array([slope(point)[1] for point in np.eye(size + 1, size)])
     change = (slopes[-1] + inputs @ (slopes[:-1] - slopes[-1])) * (inputs**2 - 1) / 2
     ridge = np.concatenate([np.full(len(terms), 0.1), np.full(size, 0.05 * weights.sum())])
-    step = least_squares(np.hstack([matrix, change]), values, weights, ridge).coefficients[-size:]
+    joint = least_squares(np.hstack([matrix, change]), values, weights, ridge, leave_out=False)
     limit = 2 / np.maximum(np.abs(box[:, [LOW, HIGH]]).max(axis=1), 3)
-    return np.clip(box[:, WARP] + np.clip(step, -0.2, 0.2), -limit, limit)
+    return np.clip(box[:, WARP] + np.clip(joint.coefficients[-size:], -0.2, 0.2), -limit, limit)
 
 
 class _Problem(NamedTuple):
@@ -119,26 +119,30 @@ class _Problem(NamedTuple):
     values: Array
     weights: Array
 
-    def solve(self, indices: Array) -> Regression:
+    def solve(self, indices: Array, leave_out: bool = False) -> Regression:
         """Fit these terms, with a slight ridge on those above degree 2."""
         ridge = np.where(indices.sum(axis=1) > 2, min(1e-3 * len(self.values), 3.0), 1e-3)
         matrix = Basis(self.germs, indices).matrix(self.inputs)
-        return least_squares(matrix, self.values, self.weights, ridge)
+        return least_squares(matrix, self.values, self.weights, ridge, leave_out=leave_out)
 
-    def error(self, fit: Regression) -> float:
-        """Return the sd of the left-out residuals."""
-        left_out = np.where(np.isnan(fit.left_out), self.values, fit.left_out)
-        return math.sqrt(np.average(left_out**2, weights=self.weights))
+    def revised(self, indices: Array, fit: Regression) -> tuple[Array, Regression]:
+        """Try the most promising neighbours of the terms, and keep what proves significant.
 
-    def revised(self, indices: Array, fit: Regression) -> Array:
-        """Try the most promising neighbours of the terms, and keep what proves significant."""
-        room = min(int(self.weights.sum() / _POINTS_A_TERM) - len(indices), _MOST_NEW_TERMS)
-        strongest = np.argsort(-(fit.coefficients**2) / fit.variances)[:400]
+        The fit that is returned is the one before pruning, less the entries of dropped terms.
+        """
+        total = self.weights.sum()
+        room = min(int(total / _POINTS_A_TERM) - len(indices), _MOST_NEW_TERMS)
+        strongest = np.argsort(-(fit.coefficients**2) / fit.variances)[: _POOL // len(self.germs)]
         pool = neighbours(indices[strongest])
         pool = pool[(locate(pool, indices) < 0) & (pool.sum(axis=1) <= _MOST_DEGREE)]
         if len(pool):
             gains = screen(Basis(self.germs, pool), self.inputs, fit.residuals, self.weights)
             indices = np.vstack([indices, pool[np.argsort(-gains)[: max(room, len(indices) // 8)]]])
             fit = self.solve(indices)
-        significant = fit.coefficients**2 / fit.variances > 2 * self.error(fit) ** 2
-        return indices[significant | (indices.sum(axis=1) <= 2)]
+        noise = self.weights @ fit.residuals**2 / max(total - len(indices), 0.1 * total)
+        # The floor keeps an exact fit from gathering terms made of rounding.
+        keep = fit.coefficients**2 / fit.variances > 2.5 * max(noise, 1e-4)
+        keep |= indices.sum(axis=1) <= 2
+        return indices[keep], fit._replace(
+            coefficients=fit.coefficients[keep], variances=fit.variances[keep]
+        )
