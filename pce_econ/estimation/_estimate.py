@@ -130,11 +130,15 @@ class Estimate(Tabular):
     def plot(self) -> Any:
         """Draw the estimates with 95 % intervals, and return the Matplotlib figure.
 
-        An estimate from moments or responses also shows how well each target is met.
+        An estimate from moments also shows how well each target is met. One from impulse responses
+        shows only those, with a panel for each shock and variable.
         """
-        from ..plots._estimates import plot_estimate
+        from ..plots._estimates import plot_estimate, plot_matched_responses
 
-        return plot_estimate(self.params, self.intervals(), self._arrays["bounds"], self.moments)
+        moments = self.moments
+        if moments is not None and moments.index.str.fullmatch(r"\d+,.+,.+").all():
+            return plot_matched_responses(moments)
+        return plot_estimate(self.params, self.intervals(), self._arrays["bounds"], moments)
 
     def save(self, path: FilePath) -> None:
         """Write the estimate to a file that `pce_econ.load` opens."""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from .._types import Array
 from ._style import COLORS, GREY, panels, plain
@@ -48,6 +49,25 @@ def _plot_fit(panel: Any, moments: pd.DataFrame) -> None:
     panel.set_xticks(shown, [plain(name) for name in moments.index[shown]], rotation=60, ha="right")
     panel.set_title("Targets and fitted values")
     panel.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def plot_matched_responses(moments: pd.DataFrame) -> Figure:
+    """Draw a panel per response, from targets labelled ``period,shock,variable``."""
+    parts = moments.index.str.partition(",")
+    table = moments.set_axis(parts.get_level_values(0).astype(int))
+    responses = table.groupby(parts.get_level_values(2), sort=False)
+    figure, axes = panels(len(responses))
+    for panel, (name, rows) in zip(axes, responses, strict=True):
+        rows = rows.sort_index()
+        panel.axhline(0, color=GREY, linewidth=0.6)
+        style = {"fmt": "o", "color": GREY, "markersize": 3, "linewidth": 0.8}
+        target = panel.errorbar(rows.index, rows["target"], 1.96 * rows["stderr"], **style)
+        (model,) = panel.plot(rows["fitted"], "x-", color=COLORS[1], markersize=4, zorder=3)
+        panel.set(title=plain(name.replace(",", " shock → ", 1)), xlabel="period")
+        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    names = ["target" + ", with 95 % interval" * bool(moments["stderr"].notna().any()), "model"]
+    figure.legend([target, model], names, loc="outside lower center", ncols=2, frameon=False)
+    return figure
 
 
 def plot_identification(independence: pd.Series) -> Figure:

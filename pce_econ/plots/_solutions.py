@@ -2,6 +2,7 @@
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from ._style import GREY, line_style, panels, plain
 
@@ -15,6 +16,7 @@ def plot_responses(responses: pd.DataFrame) -> Figure:
         for number, shock in enumerate(shocks):
             panel.plot(responses[shock, variable], label=plain(shock), **line_style(number))
         panel.set(title=plain(variable), xlabel="period")
+        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     figure.suptitle("Responses to shocks of one standard deviation")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
     return figure

@@ -44,6 +44,19 @@ def test_missing_and_restricted_responses_carry_no_weight():
     np.testing.assert_allclose(estimate.params, [0.6, 1.3], atol=1e-8)
 
 
+def test_the_figure_has_a_panel_per_response():
+    targets = responses(**TRUTH, periods=12) + 0.1
+    targets.iloc[3, 0] = np.nan
+    estimate = pe.match_responses(lambda rho, sigma: responses(rho, sigma, 12), PRIORS, targets)
+    figure, fitted = estimate.plot(), responses(**estimate.params, periods=12)
+    assert [panel.get_title() for panel in figure.axes] == ["e shock → y", "e shock → x"]
+    for panel, name in zip(figure.axes, targets, strict=True):
+        kept = targets[name].dropna()
+        target, model = (line.get_xydata().astype(float) for line in panel.lines[1:])
+        np.testing.assert_allclose(target, kept.reset_index())
+        np.testing.assert_allclose(model, fitted[name][kept.index].reset_index())
+
+
 def test_a_var_gives_the_errors_of_least_squares():
     rng, series = np.random.default_rng(1), np.zeros(2000)
     for t in range(1, 2000):
