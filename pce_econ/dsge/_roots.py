@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from .._types import Array
 from ._compile import Compiled
-from ._spec import Expr
+from ._spec import Expr, derivatives
 
 # From the unknowns to the residuals, their Jacobian, and the sum of each residual's terms in size.
 Function = Callable[[Array], tuple[Array, Array, Array]]
@@ -27,7 +27,7 @@ class StaticEquations:
             for symbol in residual.free_symbols
             if symbol in place
         )
-        slopes = [residuals[row].diff(unknowns[column]) for row, column in entries]
+        slopes = derivatives(residuals, ((row, unknowns[column]) for row, column in entries))
         self._shape = len(residuals), len(unknowns)
         self._rows, self._columns = np.array(entries, dtype=np.int64).reshape(-1, 2).T
         terms = [sum(map(abs, each.args)) if each.is_Add else 0 for each in residuals]
@@ -52,6 +52,42 @@ class StaticEquations:
         if root is None:
             root = self._by_blocks(function, guess)
         return _persist(function, guess) if root is None else root
+
+    def hold(
+        self, given: Array, guess: Array, root: Array, order: Sequence[int]
+    ) -> tuple[Array, list[int]]:
+        """Where the equations leave some unknowns free, put those back at their guesses.
+
+        The first unknowns in `order` that can move are chosen. Otherwise the search would spread
+        the error of one poor guess over all that share a unit root. They are returned with the new
+        root if the choice matters, as it does where the other guesses point to another root.
+        """
+        function, sizes = self.at(given), np.maximum(np.abs(root), 1.0)
+        _, jacobian, terms = function(root)
+        scales = np.abs(jacobian) @ sizes + terms
+        matrix = jacobian * sizes / np.where(scales > 0, scales, 1.0)[:, None]
+        if np.abs(lapack.dgetrf(matrix)[0].diagonal()).min() > 1e-9:
+            return root, []
+        _, values, right = np.linalg.svd(matrix)
+        free, moving = right[values < 1e-11], np.ones(len(root), dtype=bool)
+        shared = (np.abs(free) > 1e-6).any(axis=0) & (guess != 0)
+        for at in order:
+            if (length := np.linalg.norm(free[:, at])) > 1e-6:
+                direction, moving[at] = free[:, at] / length, False
+                free = free - np.outer(direction, direction @ free)
+        x = np.where(moving, root, guess)
+
+        def rest(values: Array) -> tuple[Array, Array, Array]:
+            x[moving] = values
+            residuals, jacobian, terms = function(x)
+            # The held unknowns still count towards the size of their equations.
+            return residuals, jacobian[:, moving], terms + np.abs(jacobian) @ (sizes * ~moving)
+
+        if not moving.any() or (found := newton(rest, root[moving])) is None:
+            return root, []
+        x[moving] = found
+        matters = (np.abs(x - guess) > 1e-4 * sizes)[shared].any()
+        return x, np.flatnonzero(~moving).tolist() if matters else []
 
     def follow(self, start: Array, root: Array, given: Array) -> Array | None:
         """Carry the `root` that holds at `start` to `given`, in steps where one does not do."""

@@ -16,6 +16,7 @@ from ._doubling import solve_by_doubling
 from ._structure import analyse
 
 _ZERO = 1e-11
+_MOST_SWEEPS = 100
 
 
 class _Pencil(NamedTuple):
@@ -171,11 +172,25 @@ class Solver:
 
 
 def _balance(sizes: Array) -> tuple[Array, Array]:
-    """Return powers of two for the rows and columns that bring each one's largest entry near 1."""
+    """Return powers of two for the rows and columns that bring the sum of each near 1."""
     scales = [np.ones(len(sizes)), np.ones(len(sizes))]
     for _ in range(12):
         scaled = sizes * np.outer(*scales)
         largest = np.array([scaled.max(axis=1), scaled.max(axis=0)])
         scales = list(scales / np.sqrt(np.where(largest > 1e-300, largest, 1.0)))
+    # Large entries may still crowd into a few columns, and hide an equation in a tiny variable.
+    # Scaling the sums (Sinkhorn and Knopp 1967) gives each equation a variable of its own.
+    scaled = sizes * np.outer(*scales)
+    if scaled.any(axis=0).all() and scaled.any(axis=1).all():
+        columns = np.ones(len(sizes))
+        for _ in range(_MOST_SWEEPS):
+            rows = 1 / (scaled @ columns)
+            sums = rows @ scaled
+            if np.abs(sums * columns - 1).max() < 0.2:
+                break
+            columns = 1 / sums
+        else:  # no such scaling exists, as in a model that is singular
+            rows = columns = np.ones(len(sizes))
+        scales = [scales[0] * rows, scales[1] * columns]
     by_row, by_column = np.exp2(np.round(np.log2(scales)))
     return by_row, by_column

@@ -1,6 +1,6 @@
 """What a model file says, as plain data and SymEngine expressions."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
@@ -42,6 +42,37 @@ def bundle(expressions: Iterable[Expr]) -> Expr:
 def substitute(expressions: Iterable[Expr], values: Mapping[Expr, Any]) -> list[Expr]:
     """Replace symbols in many expressions at once, which keeps their common parts shared."""
     return list(bundle(expressions).xreplace(dict(values)).args[1:])
+
+
+def derivatives(expressions: Sequence[Expr], wanted: Iterable[tuple[int, Expr]]) -> list[Expr]:
+    """Return the slope of the expression at each position in a symbol, also at a zero base.
+
+    SymEngine gives ``(a*x)^p`` the slope ``p*(a*x)^p/x``, which is 0/0 at zero. If the base is a
+    sum it lowers the exponent instead, so each base gets a term that is set to zero afterwards.
+    """
+    nothing = fixed("[nothing]")
+    for _ in range(2):  # once more for a power within a power
+        swaps = {each: (each.base + nothing) ** each.exp for each in _fragile_powers(expressions)}
+        if not swaps:
+            break
+        expressions = substitute(expressions, swaps)
+    return substitute((expressions[at].diff(symbol) for at, symbol in wanted), {nothing: 0})
+
+
+def _fragile_powers(expressions: Iterable[Expr]) -> Iterator[Expr]:
+    """Yield the powers with a symbolic exponent whose base is neither a sum nor a single name."""
+    seen, waiting = set(), list(expressions)
+    while waiting:
+        node = waiting.pop()
+        if node.is_Atom or node in seen:
+            continue
+        seen.add(node)
+        parts = node.args
+        waiting += parts
+        if isinstance(node, se.Pow) and not parts[1].is_Number:
+            base = parts[0]
+            if not (base.is_Atom or base.is_Add or base is se.E):
+                yield node
 
 
 class Equation(NamedTuple):

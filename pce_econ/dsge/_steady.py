@@ -16,10 +16,10 @@ import numpy as np
 import symengine as se
 
 from .._types import Array
-from ..errors import InputError, ModelFileError, SteadyStateError
+from ..errors import InputError, ModelFileError, ReliabilityWarning, SteadyStateError, listing, warn
 from ._compile import Compiled
 from ._roots import StaticEquations, newton
-from ._spec import Expr, ModelSpec, fixed, substitute
+from ._spec import Expr, ModelSpec, dates, fixed, substitute
 
 SteadyStateFunction = Callable[..., Mapping[str, float]]
 
@@ -28,7 +28,8 @@ class Numerical:
     """Expressions for the results, in given values and in unknowns that zero the residuals.
 
     The root at the calibration is found once. Every other search starts from it, never from the
-    last result, so the answer does not depend on what was evaluated before.
+    last result, so the answer does not depend on what was evaluated before. Where the equations
+    leave unknowns free, the first of `held` keep their guesses.
     """
 
     def __init__(
@@ -39,12 +40,15 @@ class Numerical:
         results: Sequence[Expr],
         residuals: Sequence[Expr],
         must_be_unique: str | None = None,
+        held: Sequence[str] = (),
     ) -> None:
         self._given = [fixed(name) for name in given]
         self._unknowns = [fixed(name) for name in guesses]
         self._calibrated, self._guess = calibrated, np.array(list(guesses.values()))
         self._results, self._residuals = results, residuals
         self._must_be_unique = must_be_unique
+        place = {name: at for at, name in enumerate(guesses)}
+        self._held = {place[name]: name for name in held}
 
     def __getstate__(self) -> dict[str, Any]:
         # Compiled anew in another process, the sums could round differently.
@@ -61,7 +65,18 @@ class Numerical:
 
     @cached_property
     def _anchor(self) -> Array | None:
-        return self._equations.search(self._calibrated, self._guess)
+        root = self._equations.search(self._calibrated, self._guess)
+        if root is None or not self._held or np.array_equal(root, self._guess):
+            return root
+        root, chosen = self._equations.hold(self._calibrated, self._guess, root, list(self._held))
+        if chosen:
+            warn(
+                "The model has many steady states, and initval is not one of them. This one keeps "
+                f"{listing(self._held[at] for at in chosen)} at the first guess, and Dynare may "
+                "pick another. To choose, state it in steady_state_model.",
+                ReliabilityWarning,
+            )
+        return root
 
     def into(self, given: Array, out: Array) -> None:
         root = self._root(given) if self._unknowns else None
@@ -174,9 +189,26 @@ def from_file(
         residuals = substitute(static, values)
         return Numerical(names, point, spec.unknowns, results, residuals, spec.external), None
     unknowns = [fixed(name) for name in guesses]
-    search = Numerical(names, point, guesses, own + unknowns, static)
+    search = Numerical(names, point, guesses, own + unknowns, static, held=_by_claim(spec))
     levels = None if any(guesses.values()) else _linear_levels(static, unknowns)
     return (search, None) if levels is None else (Compiled(own, own + levels), search)
+
+
+def _by_claim(spec: ModelSpec) -> list[str]:
+    """Order the variables by their claim to keep their ``initval`` under a unit root.
+
+    First come exogenous processes, then what ``initval`` names, states before the rest. A linear
+    model takes the nearest root, as in Dynare.
+    """
+    if spec.linear:
+        return []
+    # The fewest variables in any equation that holds a variable's lag.
+    company = dict.fromkeys(spec.variables, math.inf)
+    for equation in spec.equations:
+        present = [(name, shift) for name, shift in dates(equation.residual) if name in company]
+        for name in (name for name, shift in present if shift < 0):
+            company[name] = min(company[name], len(dict(present)))
+    return sorted(company, key=lambda n: (company[n] > 1, n not in spec.initial, company[n]))
 
 
 def _linear_levels(static: list[Expr], unknowns: list[Expr]) -> list[Expr] | None:

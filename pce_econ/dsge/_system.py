@@ -24,7 +24,7 @@ from ..errors import (
     warn,
 )
 from ._compile import Compiled
-from ._spec import Equation, Expr, ModelSpec, bundle, dated, dates, fixed, substitute
+from ._spec import Equation, Expr, ModelSpec, bundle, dated, dates, derivatives, fixed, substitute
 from ._steady import FromFunction, Numerical, SteadyStateFunction, from_file
 
 
@@ -187,13 +187,16 @@ class System:
                 f"parameters. {self._advice}"
             )
         if failures := self._failures(out):
-            if self._strict or not np.isfinite(out[self.slices.residuals]).all():
+            misses, excess = np.abs(out[self.slices.residuals]), np.abs(out[self.slices.excess])
+            # Dynare passes a rounded number in an equation with small terms. So do we, if close.
+            rounded = self._stated and ((excess <= 1) | (misses <= 1e-5) & (excess <= 100)).all()
+            if (self._strict and not rounded) or not np.isfinite(misses).all():
                 raise SteadyStateError(f"{self._advice} These equations do not hold:{failures}")
             if not self._warned:
                 self._warned = True
+                why = "seems to be rounded" if rounded else "is not checked, as the file asks"
                 warn(
-                    "The file turns off the check of the steady state, and these equations do "
-                    f"not hold there:{failures}",
+                    f"The steady state {why}, and these equations do not hold there:{failures}",
                     ReliabilityWarning,
                 )
         if len(rows := self.rows[~np.isfinite(slopes)]):
@@ -240,7 +243,7 @@ class System:
         place = {name: n + at for at, name in enumerate(self.variables)}
         place |= {name: 3 * n + at for at, name in enumerate(self.shocks)}
         entries = [
-            (row, place[name] + n * shift, equation.residual.diff(dated(name, shift)))
+            (row, place[name] + n * shift, dated(name, shift))
             for row, equation in enumerate(self.equations)
             for name, shift in dates(equation.residual)
         ]
@@ -249,7 +252,8 @@ class System:
         self.columns = np.array([entry[1] for entry in entries], dtype=np.int64)
         self.lagged = np.unique(self.columns[self.columns < n])
         self.leading = np.unique(self.columns[(self.columns >= 2 * n) & (self.columns < 3 * n)]) % n
-        return [entry[2] for entry in entries]
+        residuals = [each.residual for each in self.equations]
+        return derivatives(residuals, ((row, symbol) for row, _, symbol in entries))
 
     def _choose_steady_state(
         self, function: SteadyStateFunction | None, static: list[Expr]
@@ -261,7 +265,7 @@ class System:
         self._second_try = None
         # Only a steady state that is stated can go unchecked. A search must end at a root.
         stated = function is not None or (spec.closed_form is not None and not spec.unknowns)
-        self._strict = spec.check_steady_state or not stated
+        self._stated, self._strict = stated, spec.check_steady_state or not stated
         if function is not None:
             self._steady = FromFunction(function, spec, static)
             self.derived = self._steady.derived
