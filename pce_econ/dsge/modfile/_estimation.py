@@ -10,10 +10,11 @@ from typing import Any
 from ...errors import InputError, unknown_name
 from ...priors import Beta, Gamma, InverseGamma, InverseGamma1, Marginal, Normal, Uniform, Weibull
 from .._spec import EstimationOptions
+from ._arrays import UnknownValueError
 from ._shocks import Shocks
 from ._statements import Statement
 from ._syntax import Code, Node
-from ._workspace import UnknownValueError, Workspace
+from ._workspace import Workspace
 
 _SHAPES: dict[str, Any] = {
     "beta_pdf": Beta,

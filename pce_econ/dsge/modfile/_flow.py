@@ -3,10 +3,11 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 
+from ._arrays import UnknownValueError, rows_of
 from ._matlab import Control, Matlab
 from ._statements import Statement
 from ._syntax import Code
-from ._workspace import UnknownValueError, Workspace
+from ._workspace import Workspace
 
 # Loops are followed while the statements that they have run hold fewer characters than this.
 MOST_REPEATED = 100_000
@@ -71,6 +72,8 @@ class Flow:
             if control.words & {"break", "continue"} and not control.words & goals:
                 raise UnknownValueError
             values = self._matlab.value(text[match.end() :], header)
+            if isinstance(values, tuple) and len(rows_of(values)) > 1:
+                raise UnknownValueError  # MATLAB would take a column at a time
             for value in values if isinstance(values, tuple) else (values,):
                 self._repeated += 10
                 if self._repeated > MOST_REPEATED:

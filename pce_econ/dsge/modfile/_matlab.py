@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from ._arrays import MOST_ELEMENTS, UnknownValueError, cells, locate, matrix, pick, rows_of
 from ._estimation import FOLLOWED
 from ._shocks import Shocks
 from ._statements import Statement, without_strings
 from ._syntax import Code
-from ._workspace import UnknownValueError, Workspace, pick
+from ._workspace import Workspace
 
 MOST_LEVELS = 50
-MOST_ELEMENTS = 10_000
 
 _OPENERS = ("if", "for", "parfor", "while", "switch", "try", "function")
 _BRANCHES = ("elseif", "else", "case", "otherwise", "catch")
@@ -89,14 +89,16 @@ class Matlab:
         self._space, self._shocks, self._options = space, shocks, options
 
     def value(self, text: str, code: Code) -> Any:
-        """Return a number or string, or a tuple for a range or a row of plain elements."""
+        """Return a number or string, or an array for a range or a table of plain elements."""
         text = text.strip()
-        if row := re.fullmatch(r"\[([^\[\]();']*)\]'?", text):
-            if ":" in row[1]:
-                return self.value(row[1], code)
-            values = tuple(self.value(each, code) for each in row[1].replace(",", " ").split())
-            if all(isinstance(each, float) for each in values):
-                return values[0] if len(values) == 1 else values
+        if table := re.fullmatch(r"\[([^\[\]']*)\]('?)", text):
+            if ":" in table[1]:
+                row = self.value(table[1], code)
+                rows = [list(row) if isinstance(row, tuple) else [row]]
+            else:
+                rows = [[self._space.formula(x, code) for x in row] for row in cells(table[1])]
+            array = matrix(rows or [[]])
+            return matrix(zip(*rows, strict=True)) if table[2] else array
         if 0 < without_strings(text).count(":") < 3:
             ends = [self._space.formula(each, code) for each in text.split(":")]
             if all(isinstance(each, float) for each in ends):
@@ -164,6 +166,26 @@ class Matlab:
             raise UnknownValueError("The value is not a single number.")
         return value
 
+    def _indices(self, text: str, code: Code) -> list[Any]:
+        rows = cells(text[1:-1]) if text.startswith("(") and text.endswith(")") else []
+        if len(rows) != 1:
+            raise UnknownValueError("It takes MATLAB to compute.")
+        return [self._space.formula(each, code) for each in rows[0]]
+
+    def _set_covariance(self, value: Any, code: Code) -> None:
+        names = self._space.names.shocks
+        rows = rows_of(value if isinstance(value, tuple) else (value,))
+        if (len(rows), len(rows[0])) != (len(names), len(names)) or isinstance(rows[0][0], str):
+            raise UnknownValueError("It is not a matrix with a row and a column for each shock.")
+        self._shocks.links = {
+            pair: x for pair, x in self._shocks.links.items() if pair[0] not in names
+        }
+        for at, name in enumerate(names):
+            self._shocks.set([name], "var", rows[at][at], code)
+            for other, covariance in zip(names[:at], rows[at], strict=False):
+                if covariance:
+                    self._shocks.set([other, name], "var", covariance, code)
+
     def _assign(self, match: re.Match[str], code: Code) -> None:
         space, target = self._space, match[1]
         index, text = code.text[slice(*match.span(2))].strip(), code.text[match.end() :]
@@ -171,11 +193,19 @@ class Matlab:
             text = f"{target}{index} {match[3]} ({text})"
         try:
             if target == "M_.params" and index:
-                name = pick(space.names.parameters, space.formula(index, code))
+                column = tuple((name,) for name in space.names.parameters)
+                name = column[locate(column, self._indices(index, code))[0]][0]
                 self._set_parameter(f"'{name}'", text, code)
-            elif target == "M_.Sigma_e" and (cell := re.fullmatch(r"\((.*),(.*)\)", index)):
-                pair = [pick(space.names.shocks, space.formula(at, code)) for at in cell.groups()]
+            elif target == "M_.Sigma_e" and not index:
+                self._set_covariance(self.value(text, code), code)
+            elif target == "M_.Sigma_e" and len(cell := self._indices(index, code)) == 2:
+                pair = [pick(space.names.shocks, at) for at in cell]
                 self._shocks.set(list(dict.fromkeys(pair)), "var", self._number(text, code), code)
+            elif index and isinstance(array := space.matlab.get(target), tuple):
+                rows = [list(row) for row in rows_of(array)]
+                row, place = locate(array, self._indices(index, code))
+                rows[row][place] = self._number(text, code)
+                space.set_variable(target, matrix(rows))
             elif index or target.startswith(("[", "M_.", "oo_.")) or target == "M_":
                 raise UnknownValueError("It takes MATLAB to compute.")
             elif target.startswith("options_."):

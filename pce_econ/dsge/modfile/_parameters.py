@@ -59,6 +59,7 @@ def gather(
         start[name] = priors[name].mean if math.isnan(first) else first
         if entry.law is None:
             without_prior.append(name)
+            priors[name].stand_in = True
             if not isinstance(priors[name], Uniform):
                 space.skip(entry.code, "has no prior: a normal stands in, which suits mle alone")
         if math.isnan(calibrated) and name not in stated.gaps and not (kind and simulated):

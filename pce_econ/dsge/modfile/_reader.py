@@ -18,6 +18,7 @@ from ...errors import Error, InputError, ModelFileError, listing, warn
 from .._spec import ModelSpec
 from .._system import System
 from . import _declarations
+from ._arrays import UnknownValueError
 from ._equations import ModelBlock, SteadyStateBlock, observation_trends
 from ._estimation import FOLLOWED, EstimatedParameters, estimation_options, is_on
 from ._flow import Flow
@@ -28,7 +29,7 @@ from ._shocks import Shocks
 from ._source import Line, read_lines
 from ._statements import Scanner, Statement
 from ._syntax import Code
-from ._workspace import UnknownValueError, Workspace
+from ._workspace import Workspace
 
 _OUT_OF_SCOPE = {
     **dict.fromkeys(("ramsey_model", "ramsey_policy"), "Optimal policy (Ramsey)"),

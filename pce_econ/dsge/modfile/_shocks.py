@@ -7,9 +7,10 @@ from collections.abc import Iterator, Sequence
 from lark import Token
 
 from .._spec import Covariance
+from ._arrays import UnknownValueError
 from ._statements import Statement
 from ._syntax import Code, Node
-from ._workspace import UnknownValueError, Workspace
+from ._workspace import Workspace
 
 Pair = tuple[str, str]
 

@@ -56,6 +56,7 @@ _DYNARE = re.compile(rf"""({_COMMENT})|=\s*'[^']*'|'[^'\n]*'|"[^"\n]*"|\$[^$]*\$
 _STRING = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*+'|"[^"\n]*\""""
 _MATLAB = re.compile(rf"({_COMMENT}|#[^\n]*|\.\.\.[^\n]*\n)|{_STRING}|[\n;,()\[\]{{}}]")
 _MATRIX = re.compile(r"\w+\s*=\s*\[")
+_NUMBERS = re.compile(r"(?:[-+\d\s.,;]|(?<=\d)[eE]){0,5000}+\]")  # the rest of a table
 _VERBATIM_END = re.compile(r"^[ \t]*end\s*;", re.MULTILINE | re.IGNORECASE)
 _BLOCK_COMMENT = re.compile(r"[ \t]*%\{[ \t]*\n[\s\S]*?(?:\n[ \t]*%\}|\Z)")
 
@@ -179,13 +180,16 @@ class Scanner:
 
     def _matlab(self, limit: int) -> Iterator[Statement]:
         """Read the statements of one MATLAB line, and of the lines that continue it."""
-        start, depth, pieces = self._at, 0, []
+        start, depth, pieces, table_end = self._at, 0, [], 0
         for match in _MATLAB.finditer(self._text, start, limit):
             mark = match[0]
             pieces.append(self._text[self._at : match.start()])
             self._at = match.end()
             depth += (mark in "([{") - (mark in ")]}")
-            if mark == "\n" or (mark in ";," and depth <= 0):
+            if mark == "\n" and depth > 0 and self._at > table_end:
+                table = _NUMBERS.match(self._text, self._at, limit)
+                table_end = table.end() if table else 0
+            if (mark == "\n" and self._at > table_end) or (mark in ";," and depth <= 0):
                 if text := "".join(pieces).rstrip():
                     yield Statement("", self._code(text, start, match.start()))
                 if mark == "\n":

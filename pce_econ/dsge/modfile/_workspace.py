@@ -8,16 +8,13 @@ from lark import Token
 
 from ...errors import ModelFileError, unknown_name
 from ._algebra import Scope
+from ._arrays import UnknownValueError, built_in, locate, pick, rows_of
 from ._declarations import Declarations
 from ._source import Line, excerpt, spans
 from ._syntax import Code, Node
 
 _CONSTANTS = {"pi": math.pi, "inf": math.inf, "nan": math.nan, "eps": 2.0**-52}
 _CONSTANTS |= {"true": 1.0, "false": 0.0}
-
-
-class UnknownValueError(Exception):
-    """A value cannot be had without running MATLAB."""
 
 
 class Workspace:
@@ -46,6 +43,7 @@ class Workspace:
         self.deferred: dict[str, Callable[[], dict[str, float]]] = {}
         self.doubt: str | None = None
         self.skipped: dict[Line, str] = {}
+        self._complete = True  # until a script may have made variables
 
     def skip(self, code: Code, remark: str = "") -> None:
         """Note a statement for the warning. A remark says how it matters."""
@@ -94,6 +92,16 @@ class Workspace:
 
     def forget_variables(self) -> None:
         self.matlab = dict.fromkeys(self.matlab) | self.pinned
+        self._complete = False
+
+    def is_absent(self, name: str) -> bool:
+        """Tell whether a MATLAB variable is sure not to exist when the file is run on its own."""
+        dynares = name.endswith("_") or name in self.names.kinds
+        return (
+            self._complete
+            and not dynares
+            and all(each.partition(".")[0] != name for each in self.matlab)
+        )
 
     def number(self, node: Node, code: Code) -> float:
         """Return the value of an expression in a statement that is sure to run."""
@@ -159,27 +167,24 @@ class Values(Scope):
         space = self._space
         if name not in space.matlab and (value := self.apply(name, groups)) is not None:
             return value
-        match str(name), [self.value(each) for each in groups[0]] if len(groups) == 1 else None:
-            case "M_.params", [index]:
+        array = space.matlab.get(name)
+        if isinstance(array, tuple) and array and groups == [["end"]]:
+            return rows_of(array)[-1][-1]
+        arguments = [self.value(each) for each in groups[0]] if len(groups) == 1 else None
+        match str(name), arguments:
+            case _, list(indices) if isinstance(array, tuple):
+                row, column = locate(array, indices)
+                return rows_of(array)[row][column]
+            case "M_.params", [index] | [index, 1.0]:
                 return space.read(pick(space.names.parameters, index))
-            case "oo_.steady_state" | "oo_.dr.ys", [index]:
+            case "oo_.steady_state" | "oo_.dr.ys", [index] | [index, 1.0]:
                 return space.read(pick(space.names.variables, index))
             case "get_param_by_name", [str(parameter)] if parameter in space.names.parameters:
                 return space.read(parameter)
-            case "strmatch", [str(text), tuple(among), "exact"] if text in among:
-                return among.index(text) + 1.0
-            case "strcmp" | "isequal", [str(first), str(second)]:
-                return float(first == second)
-            case "length" | "numel", [tuple(vector)]:
-                return float(len(vector))
-            case _, [index] if isinstance(space.matlab.get(name), tuple):
-                return pick(space.matlab[name], index)
+            case "exist", [str(other), "var"] if other in space.pinned:
+                return 1.0
+            case "exist", [str(other), "var"] if space.is_absent(other):
+                return 0.0
+        if name not in space.matlab and (value := built_in(name, arguments)) is not None:
+            return value
         raise UnknownValueError(f"It takes MATLAB to compute {name}(...).")
-
-
-def pick(items: Iterable[Any], index: Any) -> Any:
-    """Return an item by its place, counted from 1."""
-    items = list(items)
-    if not (isinstance(index, float) and index.is_integer() and 1 <= index <= len(items)):
-        raise UnknownValueError("The index is not a whole number in range.")
-    return items[int(index) - 1]
