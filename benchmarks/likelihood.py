@@ -103,7 +103,7 @@ def speed(model, data):
     for name, options in {
         'filter="kalman"': {"filter": "kalman"},
         "three series": {"observed": ["dy", "pinfobs", "robs"]},
-        "lik_init=2, presample=4": {"initialization": "wide", "presample": 4},
+        "lik_init=2, presample=4": {"initial": "wide", "presample": 4},
     }.items():
         other = model.likelihood(data, **options)
         rows.append((best(lambda f=other: f(params)), other(params), f"pce_econ, {name}"))

@@ -65,7 +65,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="add an error to a series; may be repeated",
     )
     add("--presample", type=count(0), metavar="N", help="first periods to leave out of the sum")
-    add("--initialization", metavar="KIND", help="unconditional, diffuse, unknown or wide")
+    add("--initial", metavar="KIND", help="unconditional, diffuse, unknown or wide")
     add("--filter", default="askf", metavar="NAME", help="(default: askf)")
     _inputs.add_data_options(parser)
 
@@ -83,16 +83,13 @@ def run(args: argparse.Namespace, report: Report) -> None:
         deviations=args.deviations,
         demean=args.demean,
         measurement_error=dict(args.measurement_error) if args.measurement_error else None,
-        initialization=args.initialization,
+        initial=args.initial,
         presample=args.presample,
         **_inputs.data_options(args),
     )
     data = _describe_sample(report, loglik)
     priors = _inputs.load_priors(args, report, model, loglik)
-    stand_ins = _inputs.without_prior(args, model, priors)
-    method = args.method or ("mle" if len(stand_ins) == len(priors) else "pce")
-    if method != "mle":
-        _inputs.warn_of_stand_ins(stand_ins)
+    method = args.method or ("mle" if all(law.stand_in for law in priors.values()) else "pce")
     variables = _inputs.chosen_variables(args, model)
     responses = model.impulse_responses(variables, periods=args.periods, logs=logs)
 
@@ -113,7 +110,7 @@ def _describe_sample(report: Report, loglik: Likelihood) -> pd.DataFrame:
     report.text(
         f"Model {loglik.model.name}, observing {listing(loglik.observed, 40)}: {len(data)} "
         f"periods, {'rows ' * undated}{data.index[0]} to {data.index[-1]}.",
-        f"Filter: {loglik.filter}. Initialization: {loglik._observation.initialization}. "
+        f"Filter: {loglik.filter}. Initialization: {loglik._observation.initial}. "
         f"Presample: {loglik._presample}. Missing values: {data.isna().to_numpy().sum()}.",
     )
     return data

@@ -8,7 +8,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError, ReliabilityWarning, listing, warn
+from ..errors import InputError, listing
 from ._options import Names, assignment, count, number
 
 if TYPE_CHECKING:
@@ -118,22 +118,6 @@ def load_priors(args: argparse.Namespace, report: Report, model: Model, qoi: QoI
     if loose := [name for name, _ in args.parameters if name in varying]:
         report.text(f"Set, yet still varying for want of --fix: {listing(loose)}.")
     return priors.subset(varying)
-
-
-def without_prior(args: argparse.Namespace, model: Model, priors: Priors) -> list[str]:
-    """Return the parameters whose prior is a stand-in, since the file gives only a start."""
-    absent = model._engine().spec.without_prior
-    return [name for name in priors if name in absent and name not in dict(args.uniform)]
-
-
-def warn_of_stand_ins(names: list[str]) -> None:
-    """Warn if results rest on priors that the user did not state."""
-    if names:
-        warn(
-            f"The file gives no prior for {listing(names)}. The results rest on the stand-ins in "
-            "the table of priors. State priors in estimated_params, or use --uniform.",
-            ReliabilityWarning,
-        )
 
 
 def add_data_options(parser: argparse.ArgumentParser) -> None:

@@ -55,7 +55,7 @@ def run(args: argparse.Namespace, report: Report) -> None:
     model = _inputs.load_model(args)
     report.heading("Model")
     priors = _inputs.load_priors(args, report, model, model.policy())
-    _inputs.warn_of_stand_ins(_inputs.without_prior(args, model, priors))
+    priors._warn_of_stand_ins()
     quantities = _quantities(args, report, model, priors)
     store = report.folder / "runs"
     running = {"n_jobs": args.n_jobs, "store": store, "seed": args.seed}

@@ -57,7 +57,7 @@ class Likelihood(ModelMap):
         deviations: bool = False,
         demean: bool | None = None,
         measurement_error: float | Mapping[str, float] | None = None,
-        initialization: str | None = None,
+        initial: str | None = None,
         presample: int | None = None,
         **sample: Any,
     ) -> None:
@@ -67,7 +67,7 @@ class Likelihood(ModelMap):
         spec = model._engine().spec
         options = spec.estimation
         self.filter = self._filter = check_choice("filter", filter, FILTERS)
-        frame, first = read_sample(spec, data, observed, logs is None, sample)
+        frame, self._first = read_sample(spec, data, observed, logs is None, sample)
         demean = options.prefilter if demean is None else demean
         self._data, self._deviations = frame, deviations
         self._offsets = frame.mean().to_numpy() if demean else np.zeros(frame.shape[1])
@@ -80,7 +80,7 @@ class Likelihood(ModelMap):
             raise InputError(
                 f"presample is {self._presample}, which leaves none of {len(frame)} periods."
             )
-        if initialization is None and options.lik_init == 4 and filter == "askf":
+        if initial is None and options.lik_init == 4 and filter == "askf":
             self.filter = self._filter = "steady_state"
         self._observation = Observation(
             model._engine(),
@@ -88,14 +88,14 @@ class Likelihood(ModelMap):
             logs,
             deviations or demean,
             measurement_error,
-            initialization,
+            initial,
         )
         self.names = tuple(dict.fromkeys([*self.names, *self._observation.error_sizes]))
-        time = first + np.arange(len(frame), dtype=float)
+        time = self._first + np.arange(len(frame), dtype=float)
         self._time = time - time.mean() if demean else time
         ignored = [
             *options.unsupported,
-            *["lik_init=5"] * (options.lik_init == 5 and not initialization),
+            *["lik_init=5"] * (options.lik_init == 5 and not initial),
         ]
         if ignored:
             warn(
@@ -117,10 +117,13 @@ class Likelihood(ModelMap):
 
     def __repr__(self) -> str:
         index = self._data.index
+        span = f"{index[0]} to {index[-1]}"
+        if index.dtype.kind == "i":
+            span = f"rows {self._first} to {self._first + len(index) - 1}"
         return (
             f"<Log-likelihood of {self.model.name} for {listing(self.observed)}: {len(index)} "
-            f"periods, {index[0]} to {index[-1]}, presample {self._presample}; {self.filter} "
-            f"filter, {self._observation.initialization} initialization>"
+            f"periods, {span}, presample {self._presample}; {self.filter} "
+            f"filter, {self._observation.initial} start>"
         )
 
     def _examine(self) -> None:
@@ -162,7 +165,7 @@ class Likelihood(ModelMap):
             observation.process,
             self._detrended,
         )
-        quick = self._filter == "askf" and observation.initialization == "unconditional"
+        quick = self._filter == "askf" and observation.initial == "unconditional"
         quick = quick and not np.isnan(self._y).any()
 
         def loglik(point: Array, seed: int | None = None) -> float:

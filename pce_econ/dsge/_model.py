@@ -188,7 +188,7 @@ class Model(Tabular):
         deviations: bool = False,
         demean: bool | None = None,
         measurement_error: float | Mapping[str, float] | None = None,
-        initialization: str | None = None,
+        initial: str | None = None,
         presample: int | None = None,
         **sample: Any,
     ) -> Likelihood:
@@ -214,7 +214,7 @@ class Model(Tabular):
             Subtract each series' sample mean, and take the rest as deviations.
         measurement_error : float or mapping, optional
             Standard deviations for all series or some. Each is a parameter ``stderr_<series>``.
-        initialization : {"unconditional", "diffuse", "unknown", "wide"}, optional
+        initial : {"unconditional", "diffuse", "unknown", "wide"}, optional
             The last is Dynare's ``lik_init=2``, and the others are those of `StateSpace`.
         presample : int, optional
             The number of first periods that inform the filter and are left out of the sum.
@@ -237,7 +237,7 @@ class Model(Tabular):
             deviations=deviations,
             demean=demean,
             measurement_error=measurement_error,
-            initialization=initialization,
+            initial=initial,
             presample=presample,
             **sample,
         )
@@ -252,7 +252,7 @@ class Model(Tabular):
         logs: Logs = None,
         deviations: bool = False,
         measurement_error: float | Mapping[str, float] | None = None,
-        initialization: str | None = None,
+        initial: str | None = None,
     ) -> StateSpace:
         """Return the solution as a `StateSpace`, with options as in `likelihood`.
 
@@ -263,7 +263,7 @@ class Model(Tabular):
         names = chosen(
             "variable", (self.observed or None) if observed is None else observed, self.variables
         )
-        link = Observation(engine, names, logs, deviations, measurement_error, initialization)
+        link = Observation(engine, names, logs, deviations, measurement_error, initial)
         return link.state_space(*link.solve(engine, given))
 
     def simulate(

@@ -12,7 +12,7 @@ from ..statespace import Start, StateSpace, System, error_sizes, partly_free
 from ._engine import Engine, Logs
 from ._view import View, selection
 
-_INITIALIZATIONS = ("unconditional", "diffuse", "unknown", "wide")
+_STARTS = ("unconditional", "diffuse", "unknown", "wide")
 _BY_LIK_INIT = {2: "wide", 3: "diffuse", 5: "diffuse"}
 _WIDE = 10.0
 
@@ -26,7 +26,7 @@ class Observation:
         The observed variables.
     error_sizes : dict
         The parameters ``stderr_<series>`` that `measurement_error` adds, with their values.
-    initialization : str
+    initial : str
     trending : bool
         Whether the file gives a series a linear trend.
     """
@@ -38,7 +38,7 @@ class Observation:
         logs: Logs,
         deviations: bool,
         measurement_error: float | Mapping[str, float] | None,
-        initialization: str | None,
+        initial: str | None,
     ) -> None:
         spec, self._engine, self._deviations = engine.spec, engine, deviations
         if logs is None:
@@ -48,9 +48,9 @@ class Observation:
         lagged = [engine.system.variables[at] for at in engine.system.lagged]
         self._states = View(engine, lagged, self._logged)
         self._observed_states = selection(observed, lagged)
-        if initialization is None:
-            initialization = _BY_LIK_INIT.get(spec.estimation.lik_init, "unconditional")
-        self.initialization = check_choice("initialization", initialization, _INITIALIZATIONS)
+        if initial is None:
+            initial = _BY_LIK_INIT.get(spec.estimation.lik_init, "unconditional")
+        self.initial = check_choice("initial", initial, _STARTS)
 
         sizes = error_sizes(observed, measurement_error)
         self.error_sizes = {f"stderr_{name}": size for name, size in sizes.items()}
@@ -89,7 +89,7 @@ class Observation:
 
     def process(self, values: Array, policy: Array, sizes: Array | None) -> System:
         """Return the system that the filters take, with the fewest states."""
-        if self.initialization == "unconditional":
+        if self.initial == "unconditional":
             process = self.view.process(values, policy)
         else:  # these starts are stated for all the lagged variables, in their own units
             process, units = self.view.process(values, policy, False), self._states.scale(values)
@@ -108,13 +108,13 @@ class Observation:
     def loglik(self, process: System, y: Array, filter: str, presample: int) -> tuple[float, str]:
         """Return the log-likelihood by whichever filter applies, and that filter's name."""
         start, first = None, 0.0
-        if self.initialization == "unconditional":
+        if self.initial == "unconditional":
             process = self.view.stationary(process)
-        elif self.initialization == "wide":
+        elif self.initial == "wide":
             start, density = self._after_wide_start(process, y[0])
             first, y, presample = 0.0 if presample else density, y[1:], max(presample - 1, 0)
         else:
-            start = partly_free(self.initialization, process.A, process.noise()[0])
+            start = partly_free(self.initial, process.A, process.noise()[0])
         if not len(y):
             return first, filter
         rest = process.loglik(y, filter, presample, start, self.view.variables)
@@ -132,7 +132,7 @@ class Observation:
         process, columns = view.process(values, policy, False), list(map(states.index, lagged))
         transition = np.zeros((len(states), len(states)))
         transition[:, columns] = process.C * self._states.scale(values)
-        kind = self.initialization
+        kind = self.initial
         if kind == "unconditional" and not lyapunov(process.A, np.eye(len(lagged)))[1]:
             self.view.stationary(self.view.process(values, policy))
             kind = "diffuse"  # only in directions that the series do not share

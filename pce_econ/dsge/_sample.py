@@ -40,15 +40,27 @@ def read_sample(
             )
         data = stated.datafile
         options = {"sheet": stated.xls_sheet, **options}
-    if not {"start", "first_obs"} & set(options):
-        options["first_obs"] = stated.first_obs
-    if not {"end", "nobs"} & set(options):
-        options["nobs"] = stated.nobs
+    cuts = {}
+    if stated.first_obs != 1 and not {"start", "first_obs"} & set(options):
+        cuts["first_obs"] = stated.first_obs
+    if stated.nobs is not None and not {"end", "nobs"} & set(options):
+        cuts["nobs"] = stated.nobs
 
     if observed is None and spec.observed:
         observed = spec.observed
-    frame = read_series(data, observed, spec.variables, options)
+    frame = read_series(data, observed, spec.variables, options | cuts)
     names = tuple(frame.columns)
+    if cuts and data is not stated.datafile:
+        whole = len(read_data(data, columns=names, **options))
+        if whole > len(frame):
+            everything = {"first_obs": 1, "nobs": whole}
+            warn(
+                f"The model file's {_as_keywords(cuts)} keeps {len(frame)} of the {whole} periods "
+                "that you passed. Pass the same to confirm it, or "
+                f"{_as_keywords({name: everything[name] for name in cuts})} for all of them.",
+                ReliabilityWarning,
+            )
+    options |= cuts
     if as_in_file and stated.loglinear and not stated.logdata:
         if broken := [name for name in names if (frame[name] <= 0).any()]:
             raise DataError(
@@ -61,6 +73,10 @@ def read_sample(
         before: dict[str, Any] = options | {"start": None, "nobs": None, "end": frame.index[0]}
         first = len(read_data(data, columns=names, **before))
     return frame, int(first)
+
+
+def _as_keywords(options: Mapping[str, int]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in options.items())
 
 
 def read_series(

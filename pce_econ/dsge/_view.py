@@ -123,7 +123,7 @@ class View:
             raise NonstationaryError(
                 f"The solution has a root of modulus {abs(root):.7g}, so there is no unconditional "
                 f"distribution of {listing(np.array(self.variables)[moved | ~moved.any()])}. Use "
-                'stationary variables or, for a likelihood, initialization="diffuse".'
+                'stationary variables or, for a likelihood, initial="diffuse".'
             )
         return process._replace(A=smaller, B=rest.T @ B, C=C @ rest)
 

@@ -121,7 +121,7 @@ def test_a_trend_counts_rows_from_the_top_of_the_data(tmp_path):
         (lambda d: d, {"filter": "askv"}, "Did you mean 'askf'"),
         (lambda d: d, {"frist_obs": 3}, "Did you mean 'first_obs'"),
         (lambda d: d, {"presampel": 3}, "Did you mean 'presample'"),
-        (lambda d: d, {"initialization": "difuse"}, "Did you mean 'diffuse'"),
+        (lambda d: d, {"initial": "difuse"}, "Did you mean 'diffuse'"),
         (lambda d: d, {"presample": 120}, "leaves none"),
         (lambda d: d, {"measurement_error": {"C": 1}}, "Unknown observed series"),
         (lambda d: d, {"measurement_error": -1}, "negative"),
@@ -165,11 +165,11 @@ def test_a_shock_without_a_size_is_an_error_until_it_gets_one(read):
 def test_a_unit_root_needs_a_diffuse_start_only_if_observed(read):
     model = read(WALK)
     data = model.simulate(30, seed=3)
-    with pytest.raises(NonstationaryError, match='modulus 1.*level.*initialization="diffuse"'):
+    with pytest.raises(NonstationaryError, match='modulus 1.*level.*initial="diffuse"'):
         model.likelihood(data[["level"]])
     value = model.likelihood(data[["a"]][1:])()
     assert model.likelihood(data[["growth"]][1:])() == pytest.approx(value)
-    diffuse = model.likelihood(data[["level"]], initialization="diffuse", presample=1)
+    diffuse = model.likelihood(data[["level"]], initial="diffuse", presample=1)
     assert diffuse() == pytest.approx(value)
     smoothed = model.smooth(data[["growth"]])
     np.testing.assert_allclose(smoothed.states.a, data.a, atol=1e-10)
@@ -241,3 +241,13 @@ def test_smoothing_forecasts_and_decomposition_recover_a_known_path(rbc):
     parts = rbc.historical_decomposition(data, params)
     assert list(parts["C"]) == ["e", "initial state"]
     np.testing.assert_allclose(parts["C"].sum(axis=1) + solution.steady_state.C, smoothed.states.C)
+
+
+def test_the_files_sample_never_cuts_other_data_in_silence(tmp_path):
+    model = pe.read_mod(write_case(tmp_path, "sample"))
+    assert "rows 5 to 34" in repr(model.likelihood())
+    data = model.simulate(50, seed=1, variables=model.observed)
+    with pytest.warns(ReliabilityWarning, match="keeps 30 of the 50 .* first_obs=1, nobs=50 for"):
+        cut = model.likelihood(data)
+    assert cut() == model.likelihood(data, first_obs=5, nobs=30)()
+    assert cut() == model.likelihood(data[4:34], first_obs=1)()
