@@ -24,6 +24,7 @@ from pce_econ.models import RBC, GenericStateSpace, SmetsWouters
 from tests import dynare
 
 POINTS = Path(__file__).parents[1] / "tests" / "reference" / "sw07" / "points.csv"
+SHOWN = ["cprobp", "cprobw", "chabb", "csadjcost", "crpi", "crr"]
 # Draws a chain, such that no run takes much more than a minute.
 DRAWS = {
     "rbc": {"pce": 2000, "rwmh": 10_000, "tarb": 1000, "emcee": 2500, "smc": 500},
@@ -80,6 +81,8 @@ def headline(arguments):
             f"| {((ours.mean - paper) / ours.sd).abs().max():.2f} |",
             flush=True,
         )
+    if arguments.figure:
+        ours.plot(parameters=SHOWN).savefig(arguments.figure, dpi=120)
 
 
 def compare(arguments):
@@ -121,6 +124,7 @@ def main():
     parser.add_argument("study", choices=studies)
     parser.add_argument("--data", default=folder and Path(folder) / "sw07_us.csv")
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--figure", help="where headline saves six priors and posteriors")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--models", nargs="+", choices=DRAWS, default=list(DRAWS))
     parser.add_argument("--methods", nargs="+", choices=DRAWS["rbc"], default=list(DRAWS["rbc"]))

@@ -302,7 +302,7 @@ def split_frame(frame: pd.DataFrame | Mapping[str, Any]) -> tuple[tuple[str, ...
 
 def split_output(value: Any) -> tuple[Array, Labels | None]:
     """Turn what a function returned into a float array, and its labels if it has any."""
-    labels = None
+    labels: Labels | None = None
     if isinstance(value, Mapping):
         labels, value = (tuple(map(_label, value)),), list(value.values())
     elif isinstance(value, pd.Series | pd.DataFrame):

@@ -104,7 +104,7 @@ def plot_bands(quantiles: Array, labels: Sequence[Sequence[str]], title: str) ->
             panel.errorbar(steps, median, [median - lower, upper - median], fmt="o", capsize=3)
             panel.set_xticks(steps, list(map(plain, along)), rotation=45, ha="right")
         where = np.unravel_index(number, quantiles.shape[2:]) if len(labels) > 1 else ()
-        key = ", ".join(axis[place] for axis, place in zip(labels[1:], where, strict=True))
+        key = ", ".join(axis[int(place)] for axis, place in zip(labels[1:], where, strict=True))
         panel.set_title(plain(key), size="medium")
     figure.suptitle(title)
     return figure

@@ -52,7 +52,7 @@ class Priors(Tabular, Mapping[str, Marginal]):
                 self._laws.update(_entries(key, law))
             except InputError as error:
                 raise InputError(f"The prior of {key!r}: {error}") from None
-        pairs = []
+        pairs: list[tuple[str, Marginal]] = []
         self._joints: list[tuple[slice, Joint]] = []
         for key, law in self._laws.items():
             if isinstance(law, Joint):

@@ -190,7 +190,8 @@ class _Run:
                     return
                 began, length = time.perf_counter(), min(steps, bar.total - self.count)
                 segments = self.sampler.advance(length)
-                points = self.sampler.target.coordinates.from_free([s.positions for s in segments])
+                free = np.array([each.positions for each in segments])
+                points = self.sampler.target.coordinates.from_free(free)
                 self.blocks.append(np.dstack([points, [each.loglik for each in segments]]))
                 self._mark()
                 bar.update(self.count - bar.n)

@@ -132,7 +132,7 @@ def _curvature_factor(target: Target, optimum: Optimum) -> tuple[Array, bool]:
     values, vectors = np.linalg.eigh(precision)
     # The priors have unit scale here, so they limit the spread along flat directions.
     root = vectors / np.sqrt(np.maximum(np.abs(values), 0.1))
-    upper = np.linalg.qr(root.T, mode="r")
+    upper = np.linalg.qr(root.T).R
     return upper.T * np.sign(np.diag(upper)), complete and values[0] > 0.1
 
 

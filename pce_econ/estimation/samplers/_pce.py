@@ -104,7 +104,7 @@ class Accelerated(Sampler):
         self._learn()
         # Stop once a perfect guide could not save what training has cost, or more points are
         # unlikely to teach much.
-        savings = 4 * self.effort * (1 / state["acceptance"] - 1)
+        savings = 4 * self.effort * (1 / float(state["acceptance"]) - 1)
         plenty = 4 * size**2 + 100 * size + (0 if self.target.loglik.is_stochastic else 1000)
         enough = len(state["training"]) > min(savings, plenty, _MOST_POINTS)
         return bool(state["round"] >= (3 if enough else _MOST_ROUNDS))
