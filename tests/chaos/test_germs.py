@@ -109,7 +109,7 @@ def test_an_inverse_gamma_needs_no_moments():
     assert (surrogate.mean, surrogate.variance) == pytest.approx((0.4, 0.2))
 
 
-@pytest.mark.parametrize("law", [stats.cauchy(), stats.t(3), chaospy.StudentT(3)], ids=str)
+@pytest.mark.parametrize("law", [stats.cauchy(), stats.t(3), chaospy.StudentT(3)])
 def test_heavy_tails_go_through_the_quantile_map(law):
     surrogate = pe.fit(pe.vectorized(lambda x: as_marginal(law).cdf(x)), {"x": law}, 21, seed=0)
     assert (surrogate.mean, surrogate.variance) == pytest.approx((0.5, 1 / 12), rel=1e-4)

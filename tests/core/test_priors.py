@@ -32,7 +32,7 @@ TWINS = [
 FAMILIES = [pe.Normal, pe.Uniform, pe.Beta, pe.Gamma, pe.InverseGamma, pe.InverseGamma1]
 
 
-@pytest.mark.parametrize(("ours", "theirs"), TWINS, ids=repr)
+@pytest.mark.parametrize(("ours", "theirs"), TWINS)
 def test_marginals_match_scipy(ours, theirs):
     x = theirs.ppf(LEVELS)
     np.testing.assert_allclose(ours.ppf(LEVELS), x, rtol=1e-9)
