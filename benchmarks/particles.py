@@ -61,7 +61,7 @@ def filters():
         y.append(math.exp(h / 2) * rng.normal())
     names = {"states": "h", "shocks": "e", "series": "y"}
     model = pe.NonlinearStateSpace(
-        transition, log_density=log_density, initial=initial, params=VOLATILITY, **names
+        transition, log_density=log_density, initial=initial, parameters=VOLATILITY, **names
     )
     print("| Particles, 500 periods | pce_econ (ms) | NumPy (ms) | Ratio | Log-likelihoods |")
     print("|---|---|---|---|---|")

@@ -30,7 +30,7 @@ class NamedCall:
         if missing := [name for name in signature._required if name not in offered]:
             raise InputError(
                 f"{role} takes {listing(missing)}, but can be given only {listing(offered, 40)}. "
-                "Check the spelling, or add a value to params=."
+                "Check the spelling, or add a value to parameters=."
             )
 
     def __call__(self, pool: Mapping[str, Any]) -> Any:

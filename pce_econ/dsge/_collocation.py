@@ -26,7 +26,7 @@ def collocation(
     *,
     guess: Function | float,
     degree: int = 4,
-    params: Params | None = None,
+    parameters: Params | None = None,
     policies: str | Sequence[str] = "policy",
     logs: str | Sequence[str] = (),
     transition: Function | None = None,
@@ -50,7 +50,7 @@ def collocation(
         Rough values of the policies. It cannot take ``policy``.
     degree : int
         The total degree of the polynomials.
-    params : mapping, optional
+    parameters : mapping, optional
         The calibration of every parameter.
     policies : str or sequence of str
         The names of the unknown functions.
@@ -68,7 +68,7 @@ def collocation(
     Projection
         With ``solve``, ``simulate``, the QoI map ``policy()`` and ``with_policy``.
     """
-    calibration = {n: check_number(n, v) for n, v in merge_params(params, {}).items()}
+    calibration = {n: check_number(n, v) for n, v in merge_params(parameters, {}).items()}
     ranges = (
         NamedCall("domain", domain, calibration) if callable(domain) else partial(_constant, domain)
     )

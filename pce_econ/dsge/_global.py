@@ -125,7 +125,7 @@ class GlobalSolution(Tabular):
         self.states, self.shocks = economy.space.states, economy.space.shocks
 
     @property
-    def params(self) -> pd.Series:
+    def parameters(self) -> pd.Series:
         """The parameters at which the model was solved."""
         return pd.Series(self._economy.params, dtype=float)
 

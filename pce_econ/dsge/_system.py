@@ -60,8 +60,6 @@ class System:
         The n variables: those declared, then auxiliaries. ``k(-1)`` holds last period's k,
         ``c(+1)`` the expectation of next period's c, and ``e(0)`` the shock e.
     shocks : tuple of str
-    shock_means : ndarray
-        The levels of the m shocks in the steady state.
     equations : tuple of Equation
         One for each variable, with one lead and lag at most, and current shocks.
     first_order_only : bool
@@ -83,7 +81,6 @@ class System:
 
     def __init__(self, spec: ModelSpec, steady_state: SteadyStateFunction | None = None) -> None:
         self.spec, self.shocks = spec, spec.shocks
-        self.shock_means = np.array([spec.initial.get(name, 0.0) for name in spec.shocks])
         levels = {name: fixed(name) for name in spec.variables}
         levels |= {name: se.S.Zero + (spec.initial.get(name) or 0) for name in spec.shocks}
         for name, expected in spec.expectations.items():

@@ -65,7 +65,7 @@ class NonlinearStateSpace:
     proposal : callable, optional
         For the guided filter, the mean and standard deviation with which to draw each shock:
         ``(mean1, sd1, mean2, sd2, ...)``. It takes last period's states and this period's series.
-    params : mapping, optional
+    parameters : mapping, optional
         The calibration of every parameter.
     inputs : str or sequence of str
         Columns of the data that are taken as given, such as a lagged series or a trend.
@@ -85,13 +85,13 @@ class NonlinearStateSpace:
         measurement_error: float | Mapping[str, float] | None = None,
         log_density: Function | None = None,
         proposal: Function | None = None,
-        params: Params | None = None,
+        parameters: Params | None = None,
         inputs: Names = (),
         burn: int = 0,
     ) -> None:
         self.states, self.shocks, self.series = as_names(states), as_names(shocks), as_names(series)
         self.inputs, self._burn = as_names(inputs), check_count("burn", burn, 0, _MOST_BURN)
-        self._parameters = {n: check_number(n, v) for n, v in merge_params(params, {}).items()}
+        self._parameters = {n: check_number(n, v) for n, v in merge_params(parameters, {}).items()}
         if transition is None or not (self.states and self.shocks and self.series):
             raise InputError("Give a transition, and at least one state, shock and series.")
         groups = self.states, self.shocks, self.series + self.inputs, tuple(self._parameters)

@@ -15,7 +15,7 @@ def autoregression(**changes):
         "measure": lambda x: x,
         "measurement_error": 0.5,
         "initial": lambda rho, sigma: {"x": pe.Normal(0, sigma / math.sqrt(1 - rho**2))},
-        "params": {"rho": 0.7, "sigma": 1.0},
+        "parameters": {"rho": 0.7, "sigma": 1.0},
     }
     return pe.NonlinearStateSpace(states="x", shocks="e", series="y", **settings | changes)
 

@@ -155,8 +155,8 @@ def test_a_density_that_ignores_missing_series_is_named():
         ({"measure": lambda x: stats.norm.cdf(x) if x > 0 else 0}, "np.where"),
         ({"initial": {"X": 0}}, "Did you mean 'x'"),
         ({"initial": {}}, "leaves out x"),
-        ({"params": {"rho": 1.5, "sigma": 1}}, "no distribution"),
-        ({"params": {"rho": 0, "sigma": 1, "x": 0}}, "named twice"),
+        ({"parameters": {"rho": 1.5, "sigma": 1}}, "no distribution"),
+        ({"parameters": {"rho": 0, "sigma": 1, "x": 0}}, "named twice"),
     ],
 )
 def test_a_faulty_model_is_refused(changes, message):

@@ -35,7 +35,7 @@ def growth(**options):
         "domain": domain,
         "guess": lambda k, z, alpha: 0.65 * np.exp(z) * k**alpha,
         "degree": 7,
-        "params": PARAMS,
+        "parameters": PARAMS,
         "policies": "c",
         "logs": "k",
         "transition": transition,

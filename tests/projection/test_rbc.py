@@ -20,7 +20,7 @@ def test_hours_match_a_fifth_order_perturbation(degree, tolerance):
     model, names = RBC().projection(degree=degree), ["zeta", "eta", "rho"]
     for values, rows in reference.groupby(names):
         solution = model.solve(dict(zip(names, values, strict=True)))
-        assert solution.params["gamma"] == pytest.approx(rows["gamma"].iloc[0])
+        assert solution.parameters["gamma"] == pytest.approx(rows["gamma"].iloc[0])
         hours = solution(rows[["K", "z"]])["N"]
         np.testing.assert_allclose(hours, rows["N_order5"], atol=tolerance, rtol=0)
 
@@ -44,7 +44,7 @@ def test_it_solves_all_over_the_papers_priors(zeta, eta, rho, beta):
 
 def test_euler_errors_match_a_direct_calculation():
     solution = RBC().projection(degree=1).solve()
-    p, (nodes, weights) = solution.params, np.polynomial.hermite_e.hermegauss(11)
+    p, (nodes, weights) = solution.parameters, np.polynomial.hermite_e.hermegauss(11)
     now = solution(K=36.0, z=0.02)
     later = solution(K=now["K"], z=p.rho * 0.02 + p.sigma * nodes)
     assert now["Y"] == pytest.approx(np.exp(0.02) * 36**p.zeta * now["N"] ** (1 - p.zeta))
