@@ -4,6 +4,7 @@ from .accounting import account as account
 from .chaos import PCERegressor as PCERegressor
 from .chaos import Surrogate as Surrogate
 from .chaos import convergence as convergence
+from .chaos import design as design
 from .chaos import fit as fit
 from .chaos import fit_samples as fit_samples
 from .chaos import galerkin as galerkin
@@ -46,4 +47,3 @@ from .var import fit_bvar as fit_bvar
 from .var import fit_var as fit_var
 
 __version__: str
-from .chaos import design as design

@@ -6,6 +6,7 @@ from ._likelihood import mle as mle
 from ._likelihood import posterior_mode as posterior_mode
 from ._moments import gmm as gmm
 from ._moments import smm as smm
+from ._posterior import Bands as Bands
 from ._posterior import Posterior as Posterior
 from ._responses import match_responses as match_responses
 from ._search import maximize as maximize
