@@ -12,12 +12,14 @@ from .priors import Priors
 # Each class has a `_from_archive` class method, and is imported only when its kind is met.
 _KINDS = {
     "surrogate": ("chaos", "Surrogate"),
+    "sobol": ("chaos", "Sobol"),
     "estimate": ("estimation", "Estimate"),
     "posterior": ("estimation", "Posterior"),
     "identification": ("estimation", "Identification"),
     "convergence": ("chaos", "Convergence"),
     "var": ("var", "VAR"),
     "states": ("statespace", "StateEstimates"),
+    "em": ("statespace", "EMResult"),
     "accounting": ("accounting", "Accounting"),
 }
 

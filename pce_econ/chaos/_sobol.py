@@ -3,14 +3,15 @@
 import functools
 import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from .._checks import check_names
 from .._display import Tabular
-from .._types import Array
+from .._storage import Archive, write_archive
+from .._types import Array, FilePath
 from ..errors import listing
 
 _MOST_PANELS = 12
@@ -32,6 +33,7 @@ class Sobol(Tabular):
     def __init__(
         self, names: Sequence[str], outputs: Sequence[str], indices: Array, coefficients: Array
     ) -> None:
+        self._terms = {"indices": indices, "coefficients": coefficients}
         varying = indices.any(axis=1)
         self._active = indices[varying] > 0
         size = np.abs(coefficients[varying]).max(axis=0, initial=0)
@@ -81,6 +83,16 @@ class Sobol(Tabular):
             ]
         chosen = list(check_names("output", outputs, known))
         return plot_sobol(self.first[chosen], self.total[chosen])
+
+    def save(self, path: FilePath) -> None:
+        """Write the indices to a file that `pce_econ.load` opens."""
+        meta = {"names": list(self.first.index), "outputs": list(self.first.columns)}
+        write_archive(path, Archive("sobol", 1, meta, self._terms))
+
+    @classmethod
+    def _from_archive(cls, archive: Archive) -> Self:
+        archive.expect("sobol", 1)
+        return cls(archive.meta["names"], archive.meta["outputs"], **archive.arrays)
 
     def _title(self) -> str:
         return "Sobol indices"

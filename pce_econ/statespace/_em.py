@@ -9,14 +9,15 @@ extrapolated as in Varadhan and Roland (2008).
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
 from .._display import Tabular, progress_bar
 from .._linalg import lyapunov
-from .._types import Array
+from .._storage import Archive, write_archive
+from .._types import Array, FilePath
 from ..errors import InputError, ReliabilityWarning, warn
 from ._entries import AXES, COVARIANCES, Entries, EntryLikelihood, entry_table
 from ._regressions import Equation, equations, series_sums, state_sums, stationary_part
@@ -54,6 +55,34 @@ class EMResult(Tabular):
     def summary(self) -> pd.DataFrame:
         """Return the estimate of each free entry."""
         return self.params.to_frame("estimate")
+
+    def plot(self) -> Any:
+        """Draw the log-likelihood by iteration, and return the Matplotlib figure."""
+        from ..plots._convergence import plot_curves
+
+        curve = pd.DataFrame({"EM": self.history})
+        return plot_curves(curve.rename_axis(index="iteration", columns="log-likelihood"))
+
+    def save(self, path: FilePath) -> None:
+        """Write the result, with its model, to a file that `pce_econ.load` opens."""
+        settings = self.model._settings()
+        matrices = {name: each for name, each in settings.items() if isinstance(each, np.ndarray)}
+        meta = {
+            "model": {name: each for name, each in settings.items() if name not in matrices},
+            "params": self.params.to_dict(),
+            "converged": bool(self.converged),
+        }
+        write_archive(path, Archive("em", 1, meta, {**matrices, "history": self.history}))
+
+    @classmethod
+    def _from_archive(cls, archive: Archive) -> Self:
+        from ._model import StateSpace
+
+        archive.expect("em", 1)
+        meta, matrices = archive.meta, dict(archive.arrays)
+        history = matrices.pop("history")
+        model = StateSpace(**matrices, **meta["model"])
+        return cls(model, pd.Series(meta["params"], dtype=float), history, meta["converged"])
 
     def _title(self) -> str:
         ending = "converged" if self.converged else "NOT converged"

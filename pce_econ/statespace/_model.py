@@ -139,14 +139,18 @@ class StateSpace(Process):
 
     def replace(self, **changes: Any) -> Self:
         """Return a model with some arguments changed. A new initialisation drops the old one."""
-        settings = {name: getattr(self, name) for name in _SETTINGS}
+        settings = self._settings()
         if "initial" in changes and changes["initial"] != self.initial:
             settings |= {"initial_mean": None, "initial_cov": None, "free_states": None}
         elif changes.get("initial_mean") is not None or changes.get("initial_cov") is not None:
             settings |= {"initial": None, "free_states": None}
         check_names("argument", changes, _SETTINGS)
-        settings["series"] = self.series if self._named else None
         return type(self)(**settings | changes)
+
+    def _settings(self) -> dict[str, Any]:
+        """Return the arguments that make this model again."""
+        settings = {name: getattr(self, name) for name in _SETTINGS}
+        return settings | {"series": self.series if self._named else None}
 
     def loglik(
         self, y: ArrayLike, filter: str = "askf", *, presample: int = 0, collapse: bool = False
