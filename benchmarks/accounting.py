@@ -4,13 +4,12 @@ The peer is `pe.mle` on the model's own likelihood, which solves the whole model
 starts from independent wedges, as the naive procedure of Fehrle and Huber (2023) does.
 """
 
-import time
 import warnings
 from functools import partial
 from typing import Any
 
 import pce_econ as pe
-from benchmarks.timing import seconds
+from benchmarks.timing import once, seconds
 from pce_econ.accounting import prototype
 from pce_econ.errors import ReliabilityWarning
 from pce_econ.models import FourWedges, SixWedges
@@ -30,9 +29,8 @@ def general_search(model: pe.Model, data: object) -> tuple[float, float]:
         kind = name.partition("_")[0]
         priors[name] = pe.Uniform(*{"pi": (-5, 5), "stderr": (0, 0.3), "corr": (-1, 1)}[kind])
         start[name] = {"pi": 0.9 * (name[-1] == name[-2]), "stderr": 0.05, "corr": 0.0}[kind]
-    began = time.perf_counter()
-    found = pe.mle(model.likelihood(data), priors, start=start, starts=1)
-    return time.perf_counter() - began, found.loglik
+    found, took = once(pe.mle, model.likelihood(data), priors, start=start, starts=1)
+    return took, found.loglik
 
 
 def main() -> None:

@@ -5,7 +5,6 @@ the first three run. DATA is the file of Smets and Wouters' US series.
 """
 
 import argparse
-import time
 import warnings
 from pathlib import Path
 
@@ -17,7 +16,7 @@ import pce_econ as pe
 from pce_econ.errors import ReliabilityWarning
 from pce_econ.models import RBC, SmetsWouters
 
-from .timing import seconds
+from .timing import once, seconds
 
 PAPER_MOMENTS = ["var(Y)", "var(N)", "cov(Y,N)", "cov(Y,Y(-1))", "cov(N,N(-1))"]
 
@@ -91,9 +90,7 @@ def smm_speed(replications=20):
     }
     rows, times = [], []
     for name, build in builders.items():
-        begun = time.perf_counter()
-        moments = build()
-        fitting = time.perf_counter() - begun
+        moments, fitting = once(build)
         found = np.array([each.params for each in estimates(moments)])
         error = 100 * (np.abs(found - truths) / np.ptp(priors.bounds, axis=1)).mean().max()
         times.append(seconds(lambda m=moments: estimates(m), budget=2) / replications)
@@ -132,9 +129,8 @@ def mode(data, count=5):
     model, rows = SmetsWouters(), []
     loglik = model.likelihood(data)
     for number, draw in enumerate(model.priors.sample(count, seed=1), 1):
-        begun = time.perf_counter()
-        found = pe.posterior_mode(loglik, model.priors, start=draw)
-        cost = f"{found.evaluations:,}", f"{time.perf_counter() - begun:.1f}"
+        found, took = once(pe.posterior_mode, loglik, model.priors, start=draw)
+        cost = f"{found.evaluations:,}", f"{took:.1f}"
         rows.append([number, f"{found.log_posterior:.3f}", *cost])
     table("Smets-Wouters mode", ["Start", "Log posterior", "Evaluations", "Seconds"], rows)
 

@@ -11,7 +11,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections import Counter
 from pathlib import Path
 
@@ -21,7 +20,7 @@ from scipy.io import savemat
 from threadpoolctl import threadpool_limits
 
 import pce_econ as pe
-from benchmarks.timing import seconds
+from benchmarks.timing import once, seconds
 from pce_econ.models import SmetsWouters, model_file
 from tests import dynare
 
@@ -159,9 +158,8 @@ def first_call(data, cold):
         path = Path(folder) / "data.csv"
         data.to_csv(path, index=False)
         environment = os.environ | ({"NUMBA_CACHE_DIR": folder} if cold else {})
-        start = time.perf_counter()
-        subprocess.run([sys.executable, "-c", FIRST_CALL, path], env=environment, check=True)
-        return time.perf_counter() - start
+        command = [sys.executable, "-c", FIRST_CALL, path]
+        return once(subprocess.run, command, env=environment, check=True)[1]
 
 
 def main():

@@ -8,7 +8,7 @@ import numpy as np
 from joblib.externals.loky import get_reusable_executor
 
 import pce_econ as pe
-from benchmarks.timing import seconds
+from benchmarks.timing import once, seconds
 from pce_econ.runs import Runner, Workers
 
 PRIORS = pe.Priors(a=pe.Uniform(0, 1), b=pe.Uniform(0, 1))
@@ -19,12 +19,6 @@ def slow_model(a, b):
     while time.process_time() < end:
         pass
     return a * b
-
-
-def once(function):
-    start = time.perf_counter()
-    function()
-    return time.perf_counter() - start
 
 
 def fit(nodes, n_jobs):
@@ -41,9 +35,9 @@ def speed_up():
     print("|---|---|---|---|---|")
     for nodes in (5, 10):
         quick = pe.fit(lambda a, b: a * b, PRIORS, degree=3, method="tensor", nodes=nodes, seed=0)
-        one = once(lambda nodes=nodes: fit(nodes, 1))
-        two = min(once(lambda nodes=nodes: fit(nodes, 2)) for _ in range(2))
-        peer = min(once(lambda quick=quick: cold_joblib(quick.evaluations)) for _ in range(2))
+        one = once(fit, nodes, 1)[1]
+        two = min(once(fit, nodes, 2)[1] for _ in range(2))
+        peer = min(once(cold_joblib, quick.evaluations)[1] for _ in range(2))
         print(
             f"| {quick.evaluations} | {one:.2f} | {two:.2f} | {one / two:.2f} | {one / peer:.2f} |"
         )

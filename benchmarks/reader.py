@@ -1,11 +1,10 @@
 """Reading and compiling model files, small and large, and refusing runaway ones."""
 
 import tempfile
-import time
 from pathlib import Path
 
 import pce_econ as pe
-from benchmarks.timing import seconds
+from benchmarks.timing import once, seconds
 from pce_econ.dsge import System, read_spec
 from pce_econ.errors import ModelFileError
 from tests.modfile.test_limits import RUNAWAYS
@@ -41,12 +40,6 @@ var e@{i}; stderr 0.01;
 @#endfor
 end;
 """
-
-
-def once(function):
-    start = time.perf_counter()
-    result = function()
-    return result, time.perf_counter() - start
 
 
 def refusal(path):
