@@ -1,5 +1,6 @@
 """Figures of priors and of posterior draws."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from .._types import Array
 from ..errors import InputError
-from ._style import COLORS, GREY, line_style, panels, plain
+from ._style import COLORS, GREY, fan, line_style, panels, plain, response_title
 
 _MOST_POINTS = 1500
 _MOST_PANELS = 64
@@ -96,8 +97,7 @@ def plot_bands(quantiles: Array, labels: Sequence[Sequence[str]], title: str) ->
     for number, panel in enumerate(axes):
         lower, median, upper = columns[..., number]
         if periods:
-            panel.fill_between(steps, lower, upper, color=COLORS[0], alpha=0.25, linewidth=0)
-            panel.plot(steps, median)
+            fan(panel, steps, median, lower, upper)
             panel.set_xlabel("period")
             panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         else:
@@ -105,6 +105,8 @@ def plot_bands(quantiles: Array, labels: Sequence[Sequence[str]], title: str) ->
             panel.set_xticks(steps, list(map(plain, along)), rotation=45, ha="right")
         where = np.unravel_index(number, quantiles.shape[2:]) if len(labels) > 1 else ()
         key = ", ".join(axis[int(place)] for axis, place in zip(labels[1:], where, strict=True))
-        panel.set_title(plain(key), size="medium")
+        # Maps label a response as shock,variable.
+        pair = re.fullmatch(r"(\w+),(\w+)", key) if periods else None
+        panel.set_title(response_title(*pair.groups()) if pair else plain(key), size="medium")
     figure.suptitle(title)
     return figure

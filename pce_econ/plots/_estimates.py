@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._types import Array
-from ._style import COLORS, GREY, panels, plain
+from ._style import COLORS, GREY, panels, plain, response_title
 
 _MOST_LABELS = 20
 
@@ -63,7 +63,7 @@ def plot_matched_responses(moments: pd.DataFrame) -> Figure:
         style = {"fmt": "o", "color": GREY, "markersize": 3, "linewidth": 0.8}
         target = panel.errorbar(rows.index, rows["target"], 1.96 * rows["stderr"], **style)
         (model,) = panel.plot(rows["fitted"], "x-", color=COLORS[1], markersize=4, zorder=3)
-        panel.set(title=plain(name.replace(",", " shock → ", 1)), xlabel="period")
+        panel.set(title=response_title(*name.split(",", 1)), xlabel="period")
         panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     names = ["target" + ", with 95 % interval" * bool(moments["stderr"].notna().any()), "model"]
     figure.legend([target, model], names, loc="outside lower center", ncols=2, frameon=False)

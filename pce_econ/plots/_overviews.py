@@ -2,22 +2,17 @@
 
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from ._style import panels, plain
+from ._style import panels, plain, time_axis
 
 
 def plot_series(data: pd.DataFrame) -> Figure:
     """Draw a panel per column, against its dates or else its numbered rows."""
     figure, axes = panels(data.shape[1])
-    time = data.index
-    if dated := isinstance(data.index, pd.PeriodIndex):
-        days = data.index.asfreq("D", "start")
-        time = days.year + (days.day_of_year - 1) / 366
+    unit = "year" if isinstance(data.index, pd.PeriodIndex) else "row"
     for panel, (name, series) in zip(axes, data.items(), strict=True):
-        panel.plot(time, series.to_numpy(), linewidth=1)
-        panel.set(title=plain(name), xlabel="year" if dated else "row")
-        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        panel.plot(time_axis(panel, data.index), series.to_numpy(), linewidth=1)
+        panel.set(title=plain(name), xlabel=unit)
     return figure
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from ._style import COLORS, panels, plain
+from ._style import fan, panels, plain
 
 _NINETY = 1.6448536269514722
 
@@ -21,8 +21,7 @@ def plot_paths(paths: Mapping[str, tuple[pd.Series, pd.Series]], title: str) -> 
         if not dated and time.dtype.kind not in "if":
             time = pd.RangeIndex(len(time))
         half = _NINETY * stderr.where(np.isfinite(stderr))
-        panel.fill_between(time, mean - half, mean + half, color=COLORS[0], alpha=0.2, linewidth=0)
-        panel.plot(time, mean.where(half.notna()), color=COLORS[0])
+        fan(panel, time, mean.where(half.notna()), mean - half, mean + half)
         panel.set_title(plain(name))
         if dated:
             ticks = AutoDateLocator(minticks=2, maxticks=6)

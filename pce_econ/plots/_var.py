@@ -1,29 +1,11 @@
 """Responses, forecasts and decompositions of a VAR."""
 
 from collections.abc import Sequence
-from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from ._style import COLORS, GREY, panels, plain
-
-
-def _time(panel: Any, index: pd.Index) -> Any:
-    """Return positions for an index; dates become years with fractions."""
-    panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    if isinstance(index, pd.PeriodIndex):
-        return 1970 + index.to_timestamp().to_numpy("datetime64[D]").astype(float) / 365.2425
-    return index.to_numpy() if index.dtype.kind in "if" else np.arange(len(index))
-
-
-def _fan(panel: Any, centre: pd.Series, bands: Sequence[pd.Series]) -> None:
-    time = _time(panel, centre.index)
-    for lower, upper in zip(bands[:2], bands[:1:-1], strict=True):
-        panel.fill_between(time, lower, upper, color=COLORS[0], alpha=0.18, linewidth=0)
-    panel.plot(time, centre, color=COLORS[0])
+from ._style import COLORS, GREY, fan, panels, plain, response_title, time_axis
 
 
 def plot_responses(
@@ -37,8 +19,8 @@ def plot_responses(
     figure, axes = panels(len(pairs), len(shocks) if len(shocks) > 1 else None)
     for panel, pair in zip(axes, pairs, strict=True):
         panel.axhline(0, color=GREY, linewidth=0.6)
-        _fan(panel, centre[pair], [band[pair] for band in bands])
-        panel.set_title(plain(f"{pair[0]} shock → {pair[1]}"))
+        fan(panel, time_axis(panel, centre.index), centre[pair], *(band[pair] for band in bands))
+        panel.set_title(response_title(*pair))
     figure.suptitle("Responses to one standard deviation, with 68 % and 90 % bands")
     figure.supxlabel("Periods after the shock", fontsize="medium")
     return figure
@@ -51,9 +33,9 @@ def plot_forecasts(
     figure, axes = panels(len(series))
     past = past if past.index.dtype == centre.index.dtype else past.iloc[:0]
     for panel, name in zip(axes, series, strict=True):
-        panel.plot(_time(panel, past.index), past[name], color="black", linewidth=1)
-        fan, *edges = (pd.concat([past[name].tail(1), each[name]]) for each in (centre, *bands))
-        _fan(panel, fan, edges)
+        panel.plot(time_axis(panel, past.index), past[name], color="black", linewidth=1)
+        lines = [pd.concat([past[name].tail(1), each[name]]) for each in (centre, *bands)]
+        fan(panel, time_axis(panel, lines[0].index), *lines)
         panel.set_title(plain(name))
     figure.suptitle("Forecasts, with 68 % and 90 % bands")
     return figure
@@ -62,11 +44,14 @@ def plot_forecasts(
 def plot_parts(
     parts: pd.DataFrame, series: Sequence[str], title: str, *, total: bool = False
 ) -> Figure:
-    """Stack the parts of each series, positive ones above zero and negative ones below."""
+    """Stack the parts of each series, positive ones above zero and negative ones below.
+
+    With `total`, the last part is a baseline that is left out, and a line shows the others' sum.
+    """
     figure, axes = panels(len(series), 1, (8.0, 2.2)) if total else panels(len(series))
     for panel, name in zip(axes, series, strict=True):
-        table = parts.xs(name, axis=1, level="variable")
-        time, values = _time(panel, table.index), table.to_numpy().T
+        table = parts[name].iloc[:, :-1] if total else parts[name]
+        time, values = time_axis(panel, table.index), table.to_numpy().T
         colors = [COLORS[at % len(COLORS)] for at in range(len(values))]
         areas = panel.stackplot(time, values.clip(min=0), colors=colors, linewidth=0)
         if total:

@@ -152,13 +152,13 @@ class VAR(Tabular):
     def variance_decomposition(
         self, periods: int = 40, *, quantile: float | None = None
     ) -> pd.DataFrame:
-        """Return each shock's share of the forecast error variance, laid out as `irf`.
+        """Return each shock's share of the forecast error variance.
 
-        Row h is the forecast h + 1 periods ahead.
+        Row h is the forecast h + 1 periods ahead, and the columns are (variable, shock).
         """
         periods = self._length(periods, quantile)
         shares = self._each(quantile, lambda process, _: process.variance_decomposition(periods))
-        return self._by_shock(_at(shares[..., : len(self.shocks)], quantile))
+        return self._by_variable(_at(shares[..., : len(self.shocks)], quantile), self.shocks)
 
     def historical_decomposition(self, *, quantile: float | None = None) -> pd.DataFrame:
         """Split each series into the parts that the shocks caused.
@@ -166,7 +166,7 @@ class VAR(Tabular):
         Returns
         -------
         DataFrame
-            A row per period, and columns (shock, variable). After the shocks come "other shocks",
+            A row per period, and columns (variable, shock). After the shocks come "other shocks",
             if some are unnamed, and "baseline", from the constant and the initial conditions.
             Without `quantile`, the parts add up to the data.
         """
@@ -175,7 +175,7 @@ class VAR(Tabular):
         parts = self._each(quantile, lambda process, shocks: process.contributions(shocks, start))
         names = [*self.shocks, *["other shocks"] * (named < len(self.series)), "baseline"]
         grouped = np.add.reduceat(parts, [*range(len(names) - 1), len(self.series)], axis=-1)
-        return self._by_shock(_at(grouped, quantile), names).set_axis(self._regression.index)
+        return self._by_variable(_at(grouped, quantile), names).set_axis(self._regression.index)
 
     def structural_shocks(self, *, quantile: float | None = None) -> pd.DataFrame:
         """Return each shock's value in each period, in standard deviations."""
@@ -263,7 +263,7 @@ class VAR(Tabular):
         if kind == "variance_decomposition":
             title = "Shares of the forecast error variance"
             return _var.plot_parts(self.variance_decomposition(periods), series, title)
-        parts = self.historical_decomposition().iloc[:, : -len(self.series)]
+        parts = self.historical_decomposition()
         return _var.plot_parts(parts, series, "Deviations from the baseline, by shock", total=True)
 
     def save(self, path: FilePath) -> None:
@@ -340,15 +340,22 @@ class VAR(Tabular):
             results.append(task(self._regression.process(coefficients, impact), shocks))
         return np.array(results)
 
-    def _by_shock(self, values: Array, shocks: Sequence[str] | None = None) -> pd.DataFrame:
-        """Label an array of (period, series, shock)."""
-        levels = [shocks or self.shocks, self.series]
-        columns = pd.MultiIndex.from_product(levels, names=["shock", "variable"])
-        index = pd.RangeIndex(len(values), name="period")
-        return pd.DataFrame(values.swapaxes(1, 2).reshape(len(values), -1), index, columns)
+    def _by_shock(self, values: Array) -> pd.DataFrame:
+        """Label an array of (period, series, shock) as responses."""
+        return _by_period(values.swapaxes(1, 2), shock=self.shocks, variable=self.series)
+
+    def _by_variable(self, values: Array, shocks: Sequence[str]) -> pd.DataFrame:
+        """Label an array of (period, series, shock) as a decomposition."""
+        return _by_period(values, variable=self.series, shock=shocks)
 
 
 _SAVED = ("method", "count", "seed", "hyperparameters", "log_density")
+
+
+def _by_period(values: Array, **levels: Sequence[str]) -> pd.DataFrame:
+    columns = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
+    index = pd.RangeIndex(len(values), name="period")
+    return pd.DataFrame(values.reshape(len(values), -1), index, columns)
 
 
 def _at(values: Array, quantile: float | None) -> Array:

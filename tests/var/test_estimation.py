@@ -37,9 +37,7 @@ def test_least_squares_matches_statsmodels(us, peer, lags, constant, levels):
     assert_allclose(var.covariance, theirs.sigma_u, **CLOSE)
     assert_allclose(var.residuals, theirs.resid, **CLOSE)
     assert_allclose(cube(var.irf(21)), theirs.irf(20).orth_irfs, **CLOSE)
-    assert_allclose(
-        cube(var.variance_decomposition(20)), theirs.fevd(20).decomp.swapaxes(0, 1), **CLOSE
-    )
+    assert_allclose(var.variance_decomposition(20), np.hstack(theirs.fevd(20).decomp), **CLOSE)
     assert_allclose(var.forecast(8), theirs.forecast(data.to_numpy(), 8), **CLOSE)
     assert str(var.forecast(8).index[0]) == "2009Q4"
     assert list(var.irf(1).columns.names) == ["shock", "variable"]

@@ -122,10 +122,10 @@ def test_decompositions_add_up(us):
     assert list(parts.columns.unique("shock")) == ["money", "other shocks", "baseline"]
     assert_allclose(parts.T.groupby("variable", sort=False).sum().T, us.iloc[2:], atol=1e-9)
     direct = np.convolve(var.structural_shocks().money, var.irf(200)["money", "rate"])[:200]
-    assert_allclose(parts["money", "rate"], direct, atol=1e-9)
+    assert_allclose(parts["rate", "money"], direct, atol=1e-9)
     whole = pe.fit_var(us, 2, draws=20)
     shares = whole.identify(zeros={"x": {"growth": 0, "infl": 0}}).variance_decomposition(5)
-    assert_allclose(shares, whole.variance_decomposition(5)[["rate"]])
+    assert_allclose(shares, whole.variance_decomposition(5).xs("rate", axis=1, level="shock"))
 
 
 @pytest.mark.parametrize(
