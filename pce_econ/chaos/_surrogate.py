@@ -31,18 +31,15 @@ class Surrogate(Expansion, Tabular):
     `fit`, `fit_samples` and `load` make one. It needs exactly the parameters that it was fitted
     on, and warns outside their priors' support.
 
-    Parameters
+    Attributes
     ----------
     priors : Priors
     indices : ndarray of shape (terms, k)
         The degree of each parameter's polynomial in each term.
     coefficients : ndarray of shape (terms, *shape)
         The coefficients of the terms, which are orthonormal under the priors.
-    labels : tuple of tuple of str, optional
+    labels : tuple of tuple of str, or None
         The labels along each axis of the value.
-
-    Attributes
-    ----------
     names : tuple of str
         The parameters, in the order of the priors.
     shape : tuple of int

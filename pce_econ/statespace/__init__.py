@@ -12,14 +12,13 @@ from ._nonlinear import NonlinearStateSpace
 from ._process import check_length
 from ._stages import Stage, compiled_stage, python_stage
 from ._start import Start, lower_factor, partly_free
-from ._system import FILTERS, LogLikelihood, System
+from ._system import FILTERS, System
 
 __all__ = [
     "FILTERS",
     "Dynamics",
     "EMResult",
     "GibbsSweep",
-    "LogLikelihood",
     "NonlinearStateSpace",
     "ParticleLikelihood",
     "Stage",

@@ -81,7 +81,7 @@ class EMResult(Tabular):
         archive.expect("em", 1)
         meta, matrices = archive.meta, dict(archive.arrays)
         history = matrices.pop("history")
-        model = StateSpace(**matrices, **meta["model"])
+        model = StateSpace(**meta["model"] | matrices)
         return cls(model, pd.Series(meta["params"], dtype=float), history, meta["converged"])
 
     def _title(self) -> str:

@@ -32,7 +32,7 @@ _SETTINGS = (
 class StateSpace(Process):
     """A linear Gaussian state-space model.
 
-    ::
+    The equations are
 
         x[t] = transition @ x[t-1] + shock_loading @ e[t],    e[t] ~ N(0, state_cov)
         y[t] = obs_intercept + design @ x[t] + u[t],          u[t] ~ N(0, obs_cov)

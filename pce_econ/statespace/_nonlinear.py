@@ -35,7 +35,7 @@ _compiled: dict[str, Stage | str] = {}
 class NonlinearStateSpace:
     """A state-space model written as plain functions, whose likelihood a particle filter gives.
 
-    ::
+    The equations are
 
         states[t] = transition(states[t-1], shocks[t]),    shocks ~ N(0, I)
         series[t] = measure(states[t]) + normal errors,    or has log_density(series[t], states[t])

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -54,6 +55,15 @@ def test_every_public_name_exists_and_is_documented():
     for name in pe.__all__:
         assert getattr(pe, name).__doc__, name
         assert f"pce_econ.{name}" in reference, name
+
+
+def test_whatever_the_manual_imports_is_in_the_reference():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.ipynb")]
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
+    used = {f"pce_econ.{name}" for name in re.findall(r"\bpe\.([A-Za-z]\w*)", text)}
+    for module, names in re.findall(r"from (pce_econ[\w.]*) import ([\w, ]+)", text):
+        used |= {f"{module}.{name.strip()}" for name in names.split(",")}
+    assert used - {"pce_econ.models"} <= set(re.findall(r"^::: (\S+)", text, re.M))
 
 
 def test_import_is_silent_and_leaves_slow_libraries_alone():
