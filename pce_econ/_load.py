@@ -15,6 +15,7 @@ _KINDS = {
     "sobol": ("chaos", "Sobol"),
     "estimate": ("estimation", "Estimate"),
     "posterior": ("estimation", "Posterior"),
+    "bands": ("estimation", "Bands"),
     "identification": ("estimation", "Identification"),
     "convergence": ("chaos", "Convergence"),
     "var": ("var", "VAR"),

@@ -304,5 +304,16 @@ class Bands(Tabular):
 
         return plot_bands(self._quantiles, self.labels, self._title())
 
+    def save(self, path: FilePath) -> None:
+        """Write the bands to a file that `pce_econ.load` opens."""
+        meta = {"labels": self.labels, "level": self.level}
+        write_archive(path, Archive("bands", 1, meta, {"quantiles": self._quantiles}))
+
+    @classmethod
+    def _from_archive(cls, archive: Archive) -> Self:
+        archive.expect("bands", 1)
+        labels = tuple(map(tuple, archive.meta["labels"]))
+        return cls(archive.arrays["quantiles"], labels, archive.meta["level"])
+
     def _title(self) -> str:
         return f"Posterior median and {100 * self.level:g} % credible band"
