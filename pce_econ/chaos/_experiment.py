@@ -166,6 +166,14 @@ class Experiment:
             raise self._failure(points, runs.failures)
         return values
 
+    def probe(self, points: Array) -> Array | None:
+        """Do as `run` does where the model may fail, or return None if the budget is short."""
+        if self.room < len(points):
+            return None
+        drop, self.drop = self.drop, True
+        values, self.drop = self.run(points), drop
+        return values
+
     def _conformed(self, values: Array, labels: Labels | None) -> Array:
         """Check new runs against those of the surrogate that is being refined."""
         if values.shape[1:] != self.shape or (labels and self.labels and labels != self.labels):

@@ -23,6 +23,7 @@ from ._measure import Measure
 from ._quadrature import MAX_POINTS
 from ._sparse import fit_sparse
 from ._surrogate import Surrogate
+from ._tails import divergent
 
 DEFAULT_TOL = 1e-3
 _PROJECTIONS = ("tensor", "smolyak", "smolyak_paper")
@@ -244,17 +245,19 @@ def _carry_out(
             outcome = fit_monte_carlo(experiment, terms, request.oversampling)
         else:
             outcome = fit_projection(experiment, method, terms, request.counts)
-    design = experiment.points, experiment.values, experiment.measure
-    surrogate = conclude(
-        priors,
-        outcome,
-        design,
-        shape=experiment.shape or (),
-        labels=experiment.labels,
-        truncation=terms,
-        evaluations=experiment.spent,
-        tol=request.tol,
-    )
+
+        design = experiment.points, experiment.values, experiment.measure
+        surrogate = conclude(
+            priors,
+            outcome,
+            design,
+            shape=experiment.shape or (),
+            labels=experiment.labels,
+            truncation=terms,
+            evaluations=experiment.spent,
+            tol=request.tol,
+            experiment=experiment,
+        )
     surrogate.source = qoi
     return surrogate
 
@@ -269,6 +272,7 @@ def conclude(
     truncation: Truncation | None,
     evaluations: int,
     tol: float | None = None,
+    experiment: Experiment | None = None,
 ) -> Surrogate:
     """Make the surrogate of an outcome, and warn of what makes it doubtful."""
     spread, coefficients, stopped = outcome.spread, outcome.coefficients.copy(), outcome.stopped
@@ -282,9 +286,13 @@ def conclude(
     if tol is not None and errors.max() <= tol:
         stopped = "tol"
     surrogate = Surrogate(priors, outcome.indices, coefficients.reshape(-1, *shape), labels)
+    heavy = divergent(surrogate, design[0], outcome.rmse, experiment)
+    if heavy:
+        errors, stopped = np.where(np.any(list(heavy.values()), axis=0), np.inf, errors), "tail"
+    evaluations = experiment.spent if experiment else evaluations
     surrogate._history = history = History(
-        outcome.method, stopped, tol, truncation, evaluations, errors, noise, *design
+        outcome.method, stopped, tol, truncation, evaluations, errors, noise, *design, tuple(heavy)
     )
-    if history.failed or (tol is not None and stopped != "tol"):
+    if heavy or history.failed or (tol is not None and stopped != "tol"):
         warn(" ".join(history.notes()), ReliabilityWarning)
     return surrogate

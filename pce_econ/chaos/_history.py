@@ -7,6 +7,7 @@ import numpy as np
 
 from .._storage import Archive
 from .._types import Array
+from ..errors import listing
 from ._indices import Truncation
 from ._measure import Measure
 
@@ -23,6 +24,8 @@ class History:
         The runs of the design, with NaN values where one failed.
     measure : Measure
         The law that the points follow.
+    heavy : tuple of str
+        The parameters along whose priors some output has no finite variance.
     """
 
     method: str
@@ -35,6 +38,7 @@ class History:
     points: Array
     values: Array
     measure: Measure
+    heavy: tuple[str, ...] = ()
 
     @property
     def failed(self) -> int:
@@ -44,6 +48,8 @@ class History:
     def stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
         """Return the header entry and the arrays of a saved file."""
         meta = {name: getattr(self, name) for name in _PLAIN}
+        if self.heavy:
+            meta["heavy"] = self.heavy
         if self.truncation is not None:
             meta |= {"degrees": self.truncation.degrees, "norm": str(self.truncation.norm)}
         arrays = {name: getattr(self, name) for name in _ARRAYS}
@@ -58,6 +64,7 @@ class History:
             truncation = Truncation(tuple(meta["degrees"]), float(meta["norm"]))
         fields = {name: meta[name] for name in _PLAIN}
         fields |= {name: np.asarray(arrays[name], dtype=float) for name in _ARRAYS}
+        fields["heavy"] = tuple(meta.get("heavy", ()))
         measure = Measure(arrays["measure"], arrays["masses"])
         return cls(**fields, truncation=truncation, measure=measure)
 
@@ -69,7 +76,14 @@ class History:
             if np.isnan(error)
             else f"Estimated error (RMSE / sd of the worst output): {error:.2g}."
         ]
-        if self.stopped == "tol":
+        if self.heavy:
+            notes.append(
+                f"The variance of {np.isinf(self.errors).sum():,} of {len(self.errors):,} outputs "
+                f"does not die out in the tail of the prior of {listing(self.heavy)}, so their sd "
+                "and Sobol indices mean nothing. Bound that prior, with .bounded(lower, upper) or "
+                "in the model's file."
+            )
+        elif self.stopped == "tol":
             notes.append(f"Reached tol={self.tol:g}.")
         elif self.stopped == "noise":
             notes.append(f"Stopped at the noise floor: noise sd / sd is {self.noise.max():.2g}.")

@@ -12,7 +12,7 @@ from .._checks import check_count, generator
 from .._display import Tabular
 from .._storage import Archive, write_archive
 from .._types import Array, FilePath, Seed
-from ..errors import InputError
+from ..errors import InputError, ReliabilityWarning, warn
 from ..priors import Priors
 from ..qoi import QoI, output_names
 from ._expansion import Expansion
@@ -105,7 +105,7 @@ class Surrogate(Expansion, Tabular):
 
     @property
     def stopped(self) -> str | None:
-        """What ended the fit: ``"tol"``, ``"budget"``, ``"noise"`` or ``"degree"``."""
+        """What ended the fit: ``"tol"``, ``"budget"``, ``"noise"``, ``"degree"``, ``"tail"``."""
         return self._history.stopped if self._history else None
 
     @property
@@ -156,6 +156,8 @@ class Surrogate(Expansion, Tabular):
                 "Sobol indices need independent parameters: with dependent priors, the variance "
                 "has no unique split among them. Fit on independent priors to get the indices."
             )
+        if self.stopped == "tail":
+            warn(" ".join(self._notes()), ReliabilityWarning)
         return Sobol(self.names, self._outputs, self.indices, self._flat)
 
     def refine(
