@@ -1,8 +1,9 @@
 """The likelihood of a model's first-order solution, and what the data say about its path."""
 
+import contextlib
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from inspect import signature
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from ._model import Model
 
 _OK = Status.OK.value
+_TRIALS = 20
 
 
 class Likelihood(ModelMap):
@@ -128,10 +130,11 @@ class Likelihood(ModelMap):
 
     def _examine(self) -> None:
         """Raise for a mistake that no parameter values mend, and warn of data in odd units."""
-        start = {**self.model.start, **self._observation.error_sizes}
-        try:
-            process = self._process(start)
-        except (SolutionError, ModelFileError):  # other parameters may do
+        for start in self._trial_points():
+            with contextlib.suppress(SolutionError, ModelFileError):  # other parameters may do
+                process = self._process(start)
+                break
+        else:
             return
         try:
             self.filter = self._general(*process)[1]
@@ -146,6 +149,15 @@ class Likelihood(ModelMap):
             self._general(*self._process(start | dict.fromkeys(idle, 0.01)))
         else:
             warn_of_scale(process[1], self._observation.view, process[0])
+
+    def _trial_points(self) -> Iterator[dict[str, float]]:
+        """Yield the starting values, the priors' medians, and then draws from the priors."""
+        start = {**self.model.start, **self._observation.error_sizes}
+        yield start
+        if priors := self.model.priors:
+            medians = priors.from_normal(np.zeros((1, len(priors))))
+            for point in np.vstack([medians, priors.sample(_TRIALS, seed=0)]):
+                yield start | dict(zip(priors.names, point.tolist(), strict=True))
 
     def _process(self, params: Params) -> tuple[System, Array]:
         # The exact solver, since the starting values may lie outside a surrogate's region.
