@@ -38,7 +38,7 @@ def account(
     calibration: str | Model | None = None,
     parameters: Params | None = None,
     estimate: bool | str | Iterable[str] | Ranges = False,
-    method: str = "two_step",
+    method: str = "two-step",
     states: str | None = None,
     stderr: bool = True,
     **sample: Any,
@@ -87,7 +87,7 @@ def account(
     estimate : bool, sequence of str or mapping
         Up to three structural parameters to estimate with the VAR, each with its range. Adjustment
         costs need none, and get (0, 4). True names them all.
-    method : {"two_step", "conditional"}
+    method : {"two-step", "conditional"}
         The exact likelihood, or the one that starts from the steady state.
     states : {"smoothing", "inversion"}, optional
         How the wedges are found. The default is smoothing after two steps, and else inversion.
@@ -102,8 +102,8 @@ def account(
     """
     known = {**signature(account).parameters, **signature(read_data).parameters}
     check_names("argument", sample, [name for name in known if name not in ("source", "sample")])
-    check_choice("method", method, ("two_step", "conditional"))
-    states = states or ("smoothing" if method == "two_step" else "inversion")
+    check_choice("method", method, ("two-step", "conditional"))
+    states = states or ("smoothing" if method == "two-step" else "inversion")
     check_choice("way to find the states", states, ("smoothing", "inversion"))
     if columns is not None and not isinstance(columns, Mapping):
         raise InputError("columns= maps series to columns, as in {'output': 'BIP'}.")

@@ -120,7 +120,7 @@ class _Search:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._count = problem, len(problem.ranges)
         self._bounds = np.reshape(list(problem.ranges.values()), (-1, 2))
-        self._exact, self.evaluations = problem.method == "two_step", 0
+        self._exact, self.evaluations = problem.method == "two-step", 0
         # The model is solved again only for structural values that have not just been met.
         self.surface = lru_cache(32)(self._surface)
 

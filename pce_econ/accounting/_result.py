@@ -31,7 +31,7 @@ from ._windows import Window, caveats, locate, statistics
 _VERSION = 1
 _MOST_POINTS = 10_000
 _METHODS = {
-    "two_step": "Two-step maximum likelihood",
+    "two-step": "Two-step maximum likelihood",
     "conditional": "Conditional maximum likelihood",
 }
 
@@ -286,6 +286,8 @@ class Accounting(Tabular):
     def _from_archive(cls, archive: Archive) -> "Accounting":
         archive.expect("accounting", _VERSION)
         meta = archive.meta
+        # Files may spell the method with an underscore.
+        problem = meta["problem"] | {"method": meta["problem"]["method"].replace("_", "-")}
         arrays: dict[str, Any] = dict(archive.arrays)
         data = np.array(arrays.pop("data"), float, order="C")
         index = rebuild_index(meta["index"]).rename("date")
@@ -299,7 +301,7 @@ class Accounting(Tabular):
         structural = {name: found.parameters[name] for name in economy.structural}
         loaded = cls(
             Sample(economy, deviations, logs, **meta["sample"]),
-            Problem(economy, data, structural, **meta["problem"]),
+            Problem(economy, data, structural, **problem),
             found,
             meta["origins"],
             slice(*meta["rows"]),

@@ -89,7 +89,7 @@ def run(args: argparse.Namespace, report: Report) -> None:
         columns=dict(args.columns),
         parameters=dict(args.parameters),
         estimate=args.estimate is not None and (args.estimate or True),
-        method=args.method.replace("-", "_"),
+        method=args.method,
         **{name: getattr(args, name) for name in _PASSED_ON},
         **data_options(args),
     )

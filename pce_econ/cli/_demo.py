@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import copy
 import time
 import warnings
 from typing import TYPE_CHECKING
@@ -32,7 +33,7 @@ def run(args: argparse.Namespace, report: Report) -> None:
     began = time.perf_counter()
     report.status("Loading. The first run compiles the kernels, which can take a minute.")
     us = pe.us_macro()
-    output = pe.detrend((us["realgdp"] / us["pop"]).rename("Y"), "linear", log=True)
+    output = pe.detrend((us["realgdp"] / us["pop"]).rename("Y"), "linear", logs=True)
     model = pe.models.RBC()
     loglik, priors = model.likelihood(output, logs=True, deviations=True), model.priors
     with warnings.catch_warnings(action="ignore", category=pe.PceWarning):
@@ -77,11 +78,13 @@ def _describe(report: Report, surrogate: Surrogate, exact: Posterior) -> None:
         f"Error at the exact posterior's draws (RMSE): {np.sqrt(np.mean(misses**2)):.2g} "
         "log points.",
     )
-    sobol = surrogate.sobol()
+    named = copy.copy(surrogate)
+    named.shape, named.labels = (1,), (("log-likelihood",),)
+    sobol = named.sobol()
     shares = pd.DataFrame({"first order": sobol.first.iloc[:, 0], "total": sobol.total.iloc[:, 0]})
     report.table("sobol", shares, "Sobol indices: shares of the log-likelihood's prior variance")
     report.figure("sobol", sobol.plot(), "What moves the log-likelihood")
-    report.figure("terms", surrogate.plot(), "How the surrogate's terms shrink with their degree")
+    report.figure("terms", named.plot(), "How the surrogate's terms shrink with their degree")
 
 
 def _compare(report: Report, exact: Posterior, cheap: Posterior) -> None:

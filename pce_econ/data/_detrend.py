@@ -21,7 +21,7 @@ def detrend(
     data: Any,
     method: str = "linear",
     *,
-    log: bool | str | Iterable[str] = False,
+    logs: bool | str | Iterable[str] = False,
     smoothing: float | None = None,
 ) -> Any:
     """Return each series less its trend.
@@ -33,7 +33,7 @@ def detrend(
     method : {"linear", "quadratic", "hp", "demean", "difference"}
         A least-squares polynomial in time, the filter of Hodrick and Prescott (1997), the mean,
         or the previous value, which costs the first row.
-    log : bool or list of str
+    logs : bool or list of str
         Whether to take natural logs first, or the series to take them of. Nothing is multiplied
         by 100.
     smoothing : float, optional
@@ -50,13 +50,13 @@ def detrend(
         raise InputError("smoothing belongs to the HP filter. Pass method='hp', or leave it out.")
     frame = select_series(read_data(data))
     names, values = list(frame.columns), frame.to_numpy(copy=True)
-    if isinstance(log, bool | np.bool_):
-        log = names if log else []
-    for at in find_columns(names, [log] if isinstance(log, str) else list(log)):
+    if isinstance(logs, bool | np.bool_):
+        logs = names if logs else []
+    for at in find_columns(names, [logs] if isinstance(logs, str) else list(logs)):
         if (bad := values[:, at] <= 0).any():
             raise DataError(
                 f"{names[at]!r} is {values[bad, at][0]:g} at {frame.index[bad][0]}, and has no "
-                "log. Pass log= the names of the positive series."
+                "log. Pass logs= the names of the positive series."
             )
         values[:, at] = np.log(values[:, at])
     least = _DEGREES.get(method, 1) + 2 - (method == "difference")

@@ -14,7 +14,7 @@ from ..qoi import Labels, output_names, split_output
 from ._statistics import principal_axes
 
 _WEIGHTS = {name: name for name in ("identity", "diagonal", "optimal")}
-_WEIGHTS |= {"hac": "optimal", "two-step": "optimal", "two_step": "optimal"}
+_WEIGHTS |= {"hac": "optimal", "two-step": "optimal"}
 
 
 @dataclass

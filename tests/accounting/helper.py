@@ -37,5 +37,5 @@ def fit(frame, **options):
 
 
 @cache
-def result(wedges=4, method="two_step"):
+def result(wedges=4, method="two-step"):
     return fit(deviations(wedges), method=method)

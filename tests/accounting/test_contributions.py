@@ -18,7 +18,7 @@ WINDOW = "1990Q1", "1993Q2"
 
 @given(
     st.sampled_from([4, 6]),
-    st.sampled_from(["two_step", "conditional"]),
+    st.sampled_from(["two-step", "conditional"]),
     st.integers(0, 120),
     st.integers(2, 29),
 )

@@ -32,10 +32,12 @@ def test_shares_growth_and_deviations_come_from_the_data():
     slope = np.polyfit(time, np.log(frame["investment"]), 1)[0]
     assert table.loc["g_I", "value"] == pytest.approx(np.exp(slope))
     assert list(table.loc[["alpha", "g_I"], "source"]) == ["calibration us", "data"]
-    expected = pe.detrend(frame, log=True).assign(hours=pe.detrend(frame.hours, "demean", log=True))
+    expected = pe.detrend(frame, logs=True).assign(
+        hours=pe.detrend(frame.hours, "demean", logs=True)
+    )
     np.testing.assert_allclose(found.data, expected, atol=1e-10)
     np.testing.assert_allclose(
-        quick(frame, detrend_hours=True).data, pe.detrend(frame, log=True), atol=1e-10
+        quick(frame, detrend_hours=True).data, pe.detrend(frame, logs=True), atol=1e-10
     )
 
 

@@ -18,7 +18,7 @@ def test_the_bundled_data_are_those_of_statsmodels():
 def test_hp_filter_matches_statsmodels(frequency, smoothing):
     hpfilter = pytest.importorskip("statsmodels.tsa.filters.hp_filter").hpfilter
     series = DATA.realgdp.set_axis(pd.period_range("1800", periods=len(DATA), freq=frequency))
-    cycle = pe.detrend(series, "hp", log=True)
+    cycle = pe.detrend(series, "hp", logs=True)
     assert cycle.name == "realgdp"
     assert_allclose(cycle, hpfilter(np.log(series.to_numpy()), smoothing)[0], atol=1e-8)
 
@@ -39,13 +39,13 @@ def test_missing_values_do_not_affect_the_trend(method):
 
 def test_differences_of_some_logs():
     expected = DATA.assign(cpi=np.log(DATA.cpi)).diff().iloc[1:]
-    pd.testing.assert_frame_equal(pe.detrend(DATA, "difference", log=["cpi"]), expected)
+    pd.testing.assert_frame_equal(pe.detrend(DATA, "difference", logs=["cpi"]), expected)
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"log": True}, "'infl' is 0 at 1959Q1"),
+        ({"logs": True}, "'infl' is 0 at 1959Q1"),
         ({"method": "linaer"}, "Did you mean 'linear'"),
         ({"smoothing": 100}, "belongs to the HP filter"),
         ({"method": "hp", "smoothing": -1}, "greater than 0"),
