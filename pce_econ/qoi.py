@@ -155,7 +155,8 @@ class FunctionQoI(QoI):
         if not callable(function):
             raise InputError(
                 f"Expected a QoI map or a function of keyword parameters, not a "
-                f"{type(function).__name__}. For a model, pass a map such as model.policy()."
+                f"{type(function).__name__}. For a model, pass a map: "
+                "model.likelihood(data) to estimate it, or one such as model.policy() to fit."
             )
         if isinstance(function, FunctionQoI):
             vectorized |= function.is_vectorized

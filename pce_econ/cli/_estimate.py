@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING
 
 from ..errors import Error, InputError, listing
 from . import _inputs
-from ._options import Names, add_jobs, add_restart, add_seed, assignment, count, number, resuming
+from ._options import (
+    Names,
+    add_jobs,
+    add_restart,
+    add_seed,
+    assignment,
+    count,
+    number,
+    resuming,
+    with_flags,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -97,7 +107,7 @@ def run(args: argparse.Namespace, report: Report) -> None:
         _optimise(args, report, loglik, priors, method)
     else:
         posterior = _sample(args, report, loglik, priors, method)
-        _evidence(report, posterior)
+        _evidence(args, report, posterior)
         _bands(report, posterior, responses, model.shocks, variables)
     _record_inputs(report, data, priors)
 
@@ -171,7 +181,7 @@ def _sample(
     return posterior
 
 
-def _evidence(report: Report, posterior: Posterior) -> None:
+def _evidence(args: argparse.Namespace, report: Report, posterior: Posterior) -> None:
     import pandas as pd
 
     report.heading("Marginal likelihood")
@@ -183,7 +193,7 @@ def _evidence(report: Report, posterior: Posterior) -> None:
         try:
             values[label] = posterior.log_marginal_likelihood(method)
         except Error as error:
-            report.text(f"There is no {label}. {error}")
+            report.text(f"There is no {label}. {with_flags(str(error), args)}")
     if values:
         logs = pd.Series(values)
         table = {"proper priors": logs, "as in Dynare": logs + posterior.priors.log_mass}
@@ -215,7 +225,8 @@ def _bands(
     quantiles = np.reshape(table.to_numpy().T, (3, -1, len(shocks), len(variables)))
     labels = bands.labels[0], variables[:_MOST_PANELS]
     for at, shock in enumerate(shocks[:_MOST_FIGURES]):
-        figure = plot_bands(quantiles[:, :, at, :_MOST_PANELS], labels, bands._title())
+        title = f"Responses to {shock}. {bands._title()}"
+        figure = plot_bands(quantiles[:, :, at, :_MOST_PANELS], labels, title)
         report.figure(f"responses_{at + 1}_{shock}", figure, f"Responses to {shock}")
 
 

@@ -16,7 +16,6 @@ Commands import the library inside `run`, so that ``--help`` is instant.
 import argparse
 import importlib
 import os
-import re
 import shlex
 import sys
 import warnings
@@ -25,6 +24,7 @@ from pathlib import Path
 
 from .. import __version__
 from ..errors import Error, PceWarning, unknown_name
+from ._options import with_flags
 from ._terminal import say
 
 COMMANDS = [
@@ -50,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         say(f"\nInterrupted.{advice}", aside=True)
         return _INTERRUPTED
     except (Error, OSError) as error:
-        say(f"Error: {_with_flags(str(error), args)}", aside=True)
+        say(f"Error: {with_flags(str(error), args)}", aside=True)
         return 1
     except MemoryError:
         say("Error: Out of memory. Ask for fewer draws, periods or variables.", aside=True)
@@ -111,16 +111,14 @@ def _run(args: argparse.Namespace, command_line: str) -> int:
     folder = Path(os.path.expanduser(args.output or Path("output", "-".join(parts))))
     report = Report(folder, " ".join(["pce-econ", *parts]), command_line)
     with warnings.catch_warnings():
+        # One library's deprecation of another's call is nothing that a user can act on.
+        warnings.filterwarnings("ignore", category=DeprecationWarning)
         warnings.filterwarnings("always", category=PceWarning)
-        warnings.showwarning = lambda message, *_: report.warn(_with_flags(str(message), args))
-        status = args.run(args, report)
+        warnings.showwarning = lambda message, *_: report.warn(with_flags(str(message), args))
+        try:
+            status = args.run(args, report)
+        except BaseException:
+            report.abandon()
+            raise
     report.finish()
     return status or 0
-
-
-def _with_flags(message: str, args: argparse.Namespace) -> str:
-    """Name the options that stand for the Python arguments which a message recommends."""
-    mentioned = dict.fromkeys(re.findall(r"(?<![\w-])([a-z_]+)=", message))
-    known = [name for name in mentioned if name in args.flags]
-    hints = "; ".join(f"{name}= is {' or '.join(args.flags[name])}" for name in known)
-    return f"{message} (On the command line, {hints}.)" if hints else message

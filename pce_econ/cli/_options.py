@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,6 +10,17 @@ from typing import Any
 
 from ..errors import InputError
 from ._terminal import say
+
+# The library's advice that no option stands for, and what to say instead.
+_ADVICE = {
+    "Check it at one point, then pass that point as start= or narrow the priors.": (
+        "Run pce-econ check on the model, with the same --set, to see whether it solves. Then "
+        "change the fixed values or the priors."
+    ),
+    ' Use method="harmonic", or pe.posterior_mode.': " Look for the mode with --method mode.",
+    'method="smc"': "--method smc",
+    "with .bounded(lower, upper)": "with --uniform",
+}
 
 
 class Names(argparse.Action):
@@ -92,7 +104,7 @@ def resuming(file: Path, restart: bool) -> Iterator[None]:
     if not file.exists():
         yield
         return
-    say(f"Resuming from {file}.", aside=True)
+    say(f"Found earlier work in {file}. Resuming if it belongs to this run.", aside=True)
     try:
         yield
     except InputError as error:
@@ -101,3 +113,13 @@ def resuming(file: Path, restart: bool) -> Iterator[None]:
         raise InputError(
             f"{error}\nTo keep that work, choose another --output. To discard it, add --restart."
         ) from error
+
+
+def with_flags(message: str, args: argparse.Namespace) -> str:
+    """Name the options that stand for the Python arguments which a message recommends."""
+    for advice, instead in _ADVICE.items():
+        message = message.replace(advice, instead)
+    mentioned = dict.fromkeys(re.findall(r"(?<![\w-])([a-z_]+)=", message))
+    known = [name for name in mentioned if name in args.flags]
+    hints = "; ".join(f"{name}= is {' or '.join(args.flags[name])}" for name in known)
+    return f"{message} (On the command line, {hints}.)" if hints else message

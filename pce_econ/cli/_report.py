@@ -1,6 +1,7 @@
 """Where a command puts its findings: on the terminal, in files, and in one HTML page."""
 
 import base64
+import contextlib
 import io
 import re
 from html import escape
@@ -63,6 +64,7 @@ class Report:
         self._parts: list[str] = []
         self._warnings: list[str] = []
         try:  # find out now, and not after the work
+            self._made = [each for each in (folder, *folder.parents) if not each.exists()]
             folder.mkdir(parents=True, exist_ok=True)
             TemporaryFile(dir=folder).close()
         except OSError as error:
@@ -164,6 +166,12 @@ class Report:
         count = len(self._warnings)
         warned = f", with {count} warning{'s' * (count > 1)}" if count else ""
         say(f"\nTables and figures are in {self.folder}. The report is {path}{warned}.")
+
+    def abandon(self) -> None:
+        """Remove the folders that were made for this report, if they are still empty."""
+        with contextlib.suppress(OSError):
+            for folder in self._made:
+                folder.rmdir()
 
     def _path(self, name: str, suffix: str) -> Path:
         return self.folder / ".".join([re.sub(r"[^\w-]+", "_", name), suffix])

@@ -81,7 +81,11 @@ def find_columns(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
             at for at, each in enumerate(names) if fold(each) == fold(name) and each not in wanted
         ]
         if not found:
-            raise DataError(f"The data lack a series. {unknown_name('series', name, names)}")
+            taken = {fold(each) for each in wanted if each != name}
+            spare = [each for each in names if fold(each) not in taken]
+            if not spare:
+                raise DataError(f"The data lack a series, {name!r}. They have {listing(names)}.")
+            raise DataError(f"The data lack a series. {unknown_name('series', name, spare)}")
         if len(found) > 1:
             rivals = listing(repr(names[at]) for at in found)
             raise DataError(f"The columns {rivals} could each be {name!r}. Rename all but one.")

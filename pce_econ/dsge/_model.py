@@ -10,9 +10,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from .._checks import check_number
 from .._display import Tabular
 from .._types import FilePath, Params, Seed
-from ..errors import listing
+from ..errors import InputError, listing
 from ..priors import Priors
 from ..qoi import QoI, as_qoi, merge_params
 from ..statespace import StateEstimates, StateSpace
@@ -97,6 +98,9 @@ class Model(Tabular):
         """
         given = _given(params, named)
         engine = self._engine(given)
+        for name in (f"stderr_{each}" for each in (*self.shocks, *engine.spec.measured)):
+            if (size := check_number(name, given.get(name, self.parameters.get(name, 0)))) < 0:
+                raise InputError(f"{name} is {size:g}. A standard deviation must be 0 or more.")
         return Solution(self, engine, *engine.solve(given))
 
     def steady_state(self, params: Params | None = None, /, **named: float) -> pd.Series:
