@@ -1,8 +1,8 @@
 """Fitting and evaluation beside chaospy, OpenTURNS and pygpc: ``python -m benchmarks.expansions``.
 
 Every library fits the same terms to the same runs, two per term, by least squares. Each runs in
-its own process with a time limit. Peers evaluate a tenth of the points and their time is scaled,
-unless ``--full`` is given, which also raises the limit.
+its own process with a time limit. A peer that would need over 3 s for the points evaluates a tenth
+of them and its time is scaled, unless ``--full`` is given, which also raises the limit.
 """
 
 import argparse
@@ -96,12 +96,12 @@ LIBRARIES = {
 }
 
 
-def measure(library, case, count):
+def measure(library, case, full):
     """Time one library on one case, and print each figure as a line of JSON."""
     size, degree, outputs = CASES[case]
     priors, fitter, fits = priors_of(size), LIBRARIES[library], []
     points = priors.sample(2 * math.comb(size + degree, degree), seed=0)
-    values, many = model(points, outputs), priors.sample(count, seed=1)
+    values, many = model(points, outputs), priors.sample(POINTS, seed=1)
     fitter(points[:40, :2].copy(), values[:40], 1)  # imports and compiles
 
     def report(name, value):
@@ -111,7 +111,11 @@ def measure(library, case, count):
     batch, one = fits[-1]
     report("error", float(np.median(np.abs(batch(many[:100]) - model(many[:100], outputs)))))
     report("one", seconds(one, 0.1) * 1e6)
-    report("batch", seconds(lambda: batch(many), 0.1, 3) * POINTS / count)
+    tenth = many[: POINTS // 10]
+    if not full and (took := seconds(lambda: batch(tenth), 0.1, 1)) > 0.3:
+        report("batch", 10 * took)
+    else:
+        report("batch", seconds(lambda: batch(many), 0.1, 3))
     if library == "pce_econ":
         tracemalloc.start()
         result = batch(many)
@@ -121,8 +125,8 @@ def measure(library, case, count):
         report("whole", seconds(lambda: pe.fit(qoi, priors, degree, seed=0), 0.1, 3))
 
 
-def run(library, case, count, limit):
-    command = [sys.executable, "-m", "benchmarks.expansions", "--one", library, case, str(count)]
+def run(library, case, full, limit):
+    command = [sys.executable, "-m", "benchmarks.expansions", "--one", library, case, str(+full)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True) as process:
         try:
             output = process.communicate(timeout=limit)[0]
@@ -149,17 +153,17 @@ def table(title, name, results, limit):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--full", action="store_true", help="all points, and 120 s for each peer")
+    parser.add_argument("--full", action="store_true", help="all points, and 600 s for each peer")
     parser.add_argument("--one", nargs=3, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.one:
         measure(*arguments.one[:2], int(arguments.one[2]))
         return
-    count, limit = (POINTS, 120) if arguments.full else (POINTS // 10, 10)
-    results = {"pce_econ": [run("pce_econ", case, POINTS, 300) for case in CASES]}
+    limit = 600 if arguments.full else 30
+    results = {"pce_econ": [run("pce_econ", case, True, 300) for case in CASES]}
     for peer in list(LIBRARIES)[1:]:
         if importlib.util.find_spec(peer):
-            results[peer] = [run(peer, case, count, limit) for case in CASES]
+            results[peer] = [run(peer, case, arguments.full, limit) for case in CASES]
         else:
             print(f"{peer} is not installed.")
     for case, (size, degree, outputs) in CASES.items():

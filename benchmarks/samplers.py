@@ -25,11 +25,11 @@ from tests import dynare
 
 POINTS = Path(__file__).parents[1] / "tests" / "reference" / "sw07" / "points.csv"
 SHOWN = ["cprobp", "cprobw", "chabb", "csadjcost", "crpi", "crr"]
-# Draws a chain, such that no run takes much more than a minute.
+# Draws a chain, such that no run takes more than a few minutes.
 DRAWS = {
     "rbc": {"pce": 2000, "rwmh": 10_000, "tarb": 1000, "emcee": 2500, "smc": 500},
-    "smets_wouters": {"pce": 5000, "rwmh": 75_000, "tarb": 250, "emcee": 2000, "smc": 500},
-    "generic": {"pce": 5000, "rwmh": 75_000, "tarb": 150, "emcee": 1200, "smc": 500},
+    "smets_wouters": {"pce": 5000, "rwmh": 75_000, "tarb": 150, "emcee": 1500, "smc": 500},
+    "generic": {"pce": 4000, "rwmh": 60_000, "tarb": 100, "emcee": 1000, "smc": 500},
 }
 
 
@@ -37,7 +37,7 @@ def problem(name, path=None):
     """Return a log-likelihood and its priors."""
     if name == "rbc":
         us, model = pe.us_macro(), RBC()
-        output = pe.detrend((us["realgdp"] / us["pop"]).rename("Y"), "linear", log=True)
+        output = pe.detrend((us["realgdp"] / us["pop"]).rename("Y"), "linear", logs=True)
         return model.likelihood(output, logs=True, deviations=True), model.priors
     if name == "generic":
         model = GenericStateSpace()

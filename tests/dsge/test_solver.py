@@ -34,8 +34,19 @@ def test_both_methods_find_the_known_solution(seed, n, states, leads):
     model, G, H = factored(np.random.default_rng(seed), n, states=states, leads=leads)
     solver, jacobian = solver_for(*model)
     known = np.hstack((G[:, solver.lagged], H))
-    np.testing.assert_allclose(solver.by_doubling(jacobian), known, atol=1e-9)
+    np.testing.assert_allclose(solver.policy(jacobian), known, atol=1e-9)
     np.testing.assert_allclose(solver.by_qz(jacobian), known, atol=1e-9)
+
+
+def test_doubling_certifies_nearly_all_dense_models_and_is_right_when_it_does():
+    rng, certified = np.random.default_rng(0), 0
+    for _ in range(200):
+        model, G, H = factored(rng, rng.integers(1, 15), states=rng.choice([0, 0.5, 1]))
+        solver, jacobian = solver_for(*model)
+        if (found := solver.by_doubling(jacobian)) is not None:
+            np.testing.assert_allclose(found, np.hstack((G[:, solver.lagged], H)), atol=1e-9)
+            certified += 1
+    assert certified >= 185
 
 
 def test_verdicts_and_solutions_agree_on_sparse_models():

@@ -50,7 +50,7 @@ def test_an_interrupted_run_resumes_to_the_same_draws(tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Sequential, "adapt", interrupted)
         run("smc2", checkpoint=path, **options)
-    with pytest.raises(pe.InputError, match="same model, data"):
+    with pytest.raises(pe.InputError, match="differs in its log-likelihood"):
         run("smc2", checkpoint=path, **options | {"y": Y[:12] + 1})
     resumed = run("smc2", checkpoint=path, **options)
     np.testing.assert_array_equal(resumed.draws, whole.draws)

@@ -116,3 +116,15 @@ def test_correlated_priors():
     mean, factor = np.array([1, 0.8]), np.linalg.cholesky([[0.5, 0.4], [0.4, 0.68]])
     known = targets.Known(None, priors, lambda x: (x - mean) @ np.linalg.inv(factor).T)
     assert worst_z(known, posterior.draws) < LIMIT
+
+
+def test_smc_marginal_likelihood_with_many_parameters():
+    size, sd = 25, 0.02
+    priors = pe.Priors({f"x{number}": pe.Normal() for number in range(size)})
+
+    def loglik(**x):
+        return -0.5 * math.hypot(*x.values()) ** 2 / sd**2
+
+    posterior = pe.sample(loglik, priors, "smc", draws=400, seed=1)
+    truth = -size / 2 * math.log(1 + sd**-2)
+    assert posterior.log_marginal_likelihood() == pytest.approx(truth, abs=0.75)

@@ -20,6 +20,7 @@ from ._tempering import largest_power, normalized
 _EFFECTIVE_SHARE = 0.6
 _MOST_STAGES = 1000
 _DEGREES = 8
+_GROUPS = 4
 
 
 class Tempered(Sampler):
@@ -51,7 +52,7 @@ class Tempered(Sampler):
         self.resample(rise * state["loglik"])
         self.remember(power=1.0 if rise == left else state["power"] + rise)
         self.remember(round=state["round"] + 1)
-        self.mutate(0.3 if rise == left else 0.6)
+        self.mutate(0.3 if rise == left else 0.5)
         return rise == left
 
     def advance(self, steps: int) -> list[Segment]:
@@ -81,21 +82,28 @@ class Tempered(Sampler):
         return ancestors
 
     def mutate(self, correlation: float) -> None:
-        """Move the particles until no parameter keeps more than `correlation` with its start."""
+        """Move the particles until nothing keeps more than `correlation` with its start."""
         state, size = self.state, self.target.size
         origin = state["position"].reshape(-1, size)
         points, log_prior = origin.copy(), state["log_prior"].flatten()
         loglik, scales = state["loglik"].flatten(), state["scales"].copy()
-        centre, spread = origin.mean(axis=0), origin.std(axis=0) + 1e-150
-        standard = (origin - centre) / spread
-        shape = standard.T @ standard / len(origin) + 1e-8 * np.eye(size)
-        factor = spread[:, None] * np.linalg.cholesky(shape)
+        # A proposal fitted to the particle that it moves is biased, by several log points of the
+        # marginal likelihood with 36 parameters. So each group learns from the others alone.
+        groups = np.array_split(np.arange(len(origin)), _GROUPS)
+        others = [np.delete(origin, rows, axis=0) for rows in groups]
+        shapes = list(map(_shape, others))
+        # The log-likelihood is watched through its ranks, since a few values can be vast.
+        levels = np.sort(loglik)
+        start = np.column_stack([origin, levels.searchsorted(loglik)])
+        proposals, bias = np.empty_like(points), np.zeros(len(points))
         for sweep in range(20 + 2 * size):
             kind = int(sweep % 3 != 1)
-            if kind:
-                proposals, bias = self._toward_student(points, centre, factor, scales[1])
-            else:
-                proposals, bias = self._along_differences(points, origin, scales[0]), 0.0
+            for rows, other, shape in zip(groups, others, shapes, strict=True):
+                if kind:
+                    moved = self._toward_student(points[rows], *shape, scales[1])
+                else:
+                    moved = self._along_differences(points[rows], other, scales[0]), 0.0
+                proposals[rows], bias[rows] = moved
             new_prior, new_loglik = self.evaluate(proposals)
             gain = new_prior - log_prior + state["power"] * (new_loglik - loglik) + bias
             taken = gain > -self.rng.standard_exponential(len(points))
@@ -105,7 +113,10 @@ class Tempered(Sampler):
             # Noise causes rejections that shorter steps would not cure.
             aim = 0.08 if self.target.loglik.is_stochastic else 0.25
             scales[kind] = min(rescaled(scales[kind], taken.sum(), len(taken), aim), 1.0)
-            kept = 1 - 0.5 * (((points - origin) / spread) ** 2).mean(axis=0)
+            # Noise in the log-likelihood changes slowly, and says nothing of the parameters.
+            watched = slice(size + (not self.target.loglik.is_stochastic))
+            now = np.column_stack([points, levels.searchsorted(loglik)])
+            kept = _correlations(start[:, watched], now[:, watched])
             if sweep and kept.max() < correlation:
                 break
         islands = state["loglik"].shape
@@ -131,6 +142,21 @@ class Tempered(Sampler):
     def _along_differences(self, points: Array, population: Array, scale: float) -> Array:
         """Propose along the gap between two particles. A whole gap can jump between modes."""
         count, size = points.shape
-        first, second = population[self.rng.integers(count, size=(2, count))]
+        first, second = population[self.rng.integers(len(population), size=(2, count))]
         whole = self.rng.random((count, 1)) < 0.1
         return points + np.where(whole, 1.0, scale * 2.38 / math.sqrt(2 * size)) * (first - second)
+
+
+def _shape(points: Array) -> tuple[Array, Array]:
+    """Return the mean of `points`, and a Cholesky factor of their covariance."""
+    centre, spread = points.mean(axis=0), points.std(axis=0) + 1e-150
+    standard = (points - centre) / spread
+    correlation = standard.T @ standard / len(points) + 1e-8 * np.eye(len(centre))
+    return centre, spread[:, None] * np.linalg.cholesky(correlation)
+
+
+def _correlations(before: Array, after: Array) -> Array:
+    """Return how alike each column stayed, from 1 for unmoved to 0. A constant counts as 0."""
+    variance = before.var(axis=0)
+    change = ((after - before) ** 2).mean(axis=0)
+    return np.where(variance > 0, 1 - 0.5 * change / np.maximum(variance, 1e-300), 0.0)
