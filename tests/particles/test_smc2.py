@@ -54,7 +54,7 @@ def test_an_interrupted_run_resumes_to_the_same_draws(tmp_path, monkeypatch):
         run("smc2", checkpoint=path, **options | {"y": Y[:12] + 1})
     resumed = run("smc2", checkpoint=path, **options)
     np.testing.assert_array_equal(resumed.draws, whole.draws)
-    assert resumed.evaluations == whole.evaluations
+    assert resumed.evaluations == whole.evaluations + 2  # to mark and recognise the likelihood
 
 
 def test_points_with_no_likelihood_lower_the_evidence():
