@@ -98,10 +98,14 @@ def compare(arguments):
             draws = DRAWS[name][method]
             ours = pe.sample(loglik, priors, method, draws=draws, seed=1, n_jobs=arguments.jobs)
             ess = ours.ess.min()
+            try:
+                evidence = f"{ours.log_marginal_likelihood():.2f}"
+            except pe.InputError:
+                evidence = "too few draws"
             print(
                 f"| {name} | {method} | {ours.evaluations:,} | {ours.seconds:.1f} | {ess:,.0f} "
                 f"| {ours.r_hat.max():.3f} | {1000 * ess / ours.evaluations:.3g} "
-                f"| {ess / ours.seconds:,.1f} | {ours.log_marginal_likelihood():.2f} |",
+                f"| {ess / ours.seconds:,.1f} | {evidence} |",
                 flush=True,
             )
 
