@@ -20,6 +20,7 @@ import pandas as pd
 import pce_econ as pe
 from benchmarks.likelihood import time_dynare
 from benchmarks.timing import seconds
+from pce_econ.estimation._diagnostics import worst_sd_error
 from pce_econ.models import RBC, GenericStateSpace, SmetsWouters
 from tests import dynare
 
@@ -58,7 +59,8 @@ def headline(arguments):
     needed = 1000 * walk.loglik.size / walk.ess.min()
     print(
         f"A random walk of a million draws: least ESS {walk.ess.min():,.0f} in "
-        f"{walk.seconds:.0f} s, or {needed:,.0f} draws for an ESS of 1,000."
+        f"{walk.seconds:.0f} s, or {needed:,.0f} draws for an ESS of 1,000. Its own sds have "
+        f"Monte Carlo errors of up to {worst_sd_error(walk.draws):.1%}."
     )
     slow = float("nan")
     if dynare.available():
@@ -73,11 +75,13 @@ def headline(arguments):
     print("|---" * 9 + "|")
     for seed in range(1, arguments.seeds + 1):
         ours = pe.sample(loglik, priors, target_ess=1000, seed=seed, n_jobs=arguments.jobs)
+        gaps = ours.sd / walk.sd - 1
+        worst = gaps.abs().idxmax()
         print(
             f"| {seed} | {ours.evaluations:,} | {ours.ess.min():,.0f} | {ours.r_hat.max():.4f} "
             f"| {ours.seconds:.1f} | {slow / ours.seconds:.0f} "
             f"| {((ours.mean - walk.mean) / walk.sd).abs().max():.3f} "
-            f"| {(ours.sd / walk.sd - 1).abs().max():.1%} "
+            f"| {gaps[worst]:+.1%} ({worst}) "
             f"| {((ours.mean - paper) / ours.sd).abs().max():.2f} |",
             flush=True,
         )

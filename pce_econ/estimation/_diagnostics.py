@@ -43,6 +43,11 @@ def _by_parameter(name: str, draws: Array, **options: Any) -> Array:
     return values
 
 
+def worst_sd_error(draws: Array) -> float:
+    """Return the greatest Monte Carlo error of a standard deviation, relative to itself."""
+    return float((_by_parameter("mcse", draws, method="sd") / draws.std(axis=(0, 1))).max())
+
+
 def worst_mixing(draws: Array) -> tuple[float, float]:
     """Return the least bulk effective sample size, and the greatest R-hat."""
     return (

@@ -16,7 +16,7 @@ from ..._types import Array, FilePath, Seed
 from ...errors import FormatError, InputError, warn
 from ...priors import Priors
 from ...runs import Workers
-from .._diagnostics import GOOD_RHAT, worst_mixing
+from .._diagnostics import GOOD_RHAT, worst_mixing, worst_sd_error
 from .._posterior import KIND, VERSION, Posterior
 from .._setting import Map, Setting, Start
 from ._ensemble import Ensemble
@@ -203,8 +203,12 @@ class _Run:
         count, chains = self.count, self.sampler.chains
         if not count:
             return max(100, math.ceil(2 * target_ess / chains))
-        ess, rhat = worst_mixing(np.concatenate(self.blocks, axis=1)[..., :-1])
+        draws = np.concatenate(self.blocks, axis=1)[..., :-1]
+        ess, rhat = worst_mixing(draws)
         done = ess >= target_ess and rhat < GOOD_RHAT
+        if done and ess < 2 * target_ess and count * chains < 20 * target_ess:
+            # A long tail leaves an sd much less certain than the bulk's size suggests.
+            done = worst_sd_error(draws) < 0.8 / math.sqrt(target_ess)
         # Chains that still disagree after this long are in different modes, or stuck.
         effort = count * chains / max(target_ess, 400)
         hopeless = effort > 3000 or (effort > 100 + 5 * len(self.setting.names) and rhat > 1.2)
