@@ -26,7 +26,7 @@ from tests import dynare
 
 POINTS = Path(__file__).parents[1] / "tests" / "reference" / "sw07" / "points.csv"
 SHOWN = ["cprobp", "cprobw", "chabb", "csadjcost", "crpi", "crr"]
-# Draws a chain, such that no run takes more than a few minutes.
+# Draws a chain. Each run takes a few minutes at most, except SMC on the two large models.
 DRAWS = {
     "rbc": {"pce": 2000, "rwmh": 10_000, "tarb": 1000, "emcee": 2500, "smc": 500},
     "smets_wouters": {"pce": 5000, "rwmh": 75_000, "tarb": 150, "emcee": 1500, "smc": 500},
