@@ -9,12 +9,15 @@ import numpy as np
 from .._types import Array
 from ..errors import listing
 from ..priors import Priors
+from ._setting import EDGE
 
 GOOD_RHAT = 1.01
 GOOD_ESS = 100
 RAISED = "raised "
-# A surrogate's edge is the outer thousandth of its priors, and should hold few of the draws.
-_EDGE, _PILED = 1e-3, 0.05
+# A peak this far below the highest holds no mass to speak of.
+NEGLIGIBLE = 12.0
+# The edge of a surrogate's region should hold less than this share of the draws.
+_PILED = 0.05
 
 
 def effective_size(draws: Array, method: str = "bulk") -> Array:
@@ -96,7 +99,7 @@ def _mixing(draws: Array) -> tuple[Array, Array]:
 
 
 def _on_target(names: tuple[str, ...], draws: Array, facts: Mapping[str, Any]) -> Iterator[str]:
-    if any(drop < 12 for drop in facts.get("peaks", [0])[1:]):
+    if any(drop < NEGLIGIBLE for drop in facts.get("peaks", [0])[1:]):
         yield (
             "Searches from different starts disagree: they found other peaks, lower by "
             f"{listing(f'{drop:.1f}' for drop in facts['peaks'][1:])} in log density. Chains may "
@@ -116,7 +119,7 @@ def _on_target(names: tuple[str, ...], draws: Array, facts: Mapping[str, Any]) -
     if "region" in facts:
         region = Priors.from_dict(facts["region"]["priors"])
         for name in region.keys() & set(names):
-            low, high = region[name].ppf(_EDGE), region[name].isf(_EDGE)
+            low, high = region[name].ppf(EDGE), region[name].isf(EDGE)
             values = draws[..., names.index(name)]
             if (share := ((values < low) | (values > high)).mean()) > _PILED:
                 yield (

@@ -26,7 +26,7 @@ _MOST_STARTS = 10_000
 _TRIES = 200
 _QUARTILES = np.array([0.25, 0.5, 0.75])
 # A surrogate's region ends, and its edge begins, where this much of its priors lies beyond.
-_END, _EDGE = 1e-6, 1e-3
+_END, EDGE = 1e-6, 1e-3
 
 
 def surrogate_of(qoi: QoI) -> Surrogate | None:
@@ -164,7 +164,7 @@ class Setting:
         edge = [
             name
             for name, value in zip(self.names, estimate._arrays["params"], strict=True)
-            if name in self._region and not _EDGE < self._region[name].cdf(value) < 1 - _EDGE
+            if name in self._region and not EDGE < self._region[name].cdf(value) < 1 - EDGE
         ]
         if edge:
             estimate.warnings.append(

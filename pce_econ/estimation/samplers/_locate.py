@@ -9,6 +9,7 @@ import numpy as np
 from ..._types import Array
 from ...errors import EvaluationError, listing
 from ...qoi import describe_point
+from .._diagnostics import NEGLIGIBLE
 from .._search import Optimum, hessian, maximize
 from ._sampler import Sampler, blend_factor
 from ._target import EVALUATIONS, Target
@@ -16,8 +17,6 @@ from ._tempering import largest_power, normalized
 
 # Up to this many parameters, several searches cost little and may reveal several peaks.
 _FEW_PARAMETERS = 10
-# A peak this far below the highest holds no mass to speak of.
-_NEGLIGIBLE = 12.0
 
 
 @dataclass(frozen=True)
@@ -110,7 +109,7 @@ def _climb(sampler: Sampler, starts: Array | None) -> Location:
         if all(_apart(target, factor, other, peak) for peak in peaks):
             peaks.append(other)
     sampler.remember(peaks=[best.value - peak.value for peak in peaks])
-    centres = [peak.point for peak in peaks if peak.value > best.value - _NEGLIGIBLE]
+    centres = [peak.point for peak in peaks if peak.value > best.value - NEGLIGIBLE]
     return Location(np.array(centres), factor)
 
 
